@@ -1,0 +1,50 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SHARE := $(VENV)/share/ddeso_bringup
+BUILD_INPUTS := pyproject.toml $(wildcard cmake/* src/*/package.xml src/*/setup.cfg src/ddeso_msgs/msg/*)
+
+.PHONY: demo test lint results bench install clean
+
+demo: install
+	$(BIN)/ddeso demo torsion --out out/torsion --force
+
+test: lint
+	$(BIN)/pytest -n 2
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+install: $(VENV)/.installed
+
+clean:
+	rm -rf $(VENV) build dist install log
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 10) <= sys.version_info[:2] <= (3, 13))' 2>/dev/null \
+	  || { echo "ddeso needs Python 3.10 to 3.13. Name one with: make PYTHON=python3.12"; exit 2; }
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null \
+	  || { echo "Python's venv module is missing. On Debian or Ubuntu: apt install python3-venv"; exit 2; }
+	@$(PYTHON) -c 'import os, sys, sysconfig; sys.exit(not os.path.exists(sysconfig.get_path("include") + "/Python.h"))' \
+	  || { echo "Python's headers are missing. On Debian or Ubuntu: apt install python3-dev"; exit 2; }
+	@command -v $(firstword $(CXX)) >/dev/null || command -v c++ >/dev/null \
+	  || { echo "A C++ compiler is missing. On Debian or Ubuntu: apt install g++"; exit 2; }
+	$(PYTHON) -m venv $(VENV)
+
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+
+# The links make edits to launch/ and config/ count at once, as edits to the Python sources do.
+$(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/uv
+	@echo "Installing into $(VENV) and building the messages; this takes about a minute."
+	rm -f $(SHARE)/config $(SHARE)/launch 2>/dev/null || true
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --reinstall-package ddeso --editable .
+	rm -rf $(SHARE)/config $(SHARE)/launch
+	ln -s "$(CURDIR)/config" "$(CURDIR)/launch" $(SHARE)/
+	touch $@
+
+$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.installed
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --requirement pyproject.toml --extra $*
+	touch $@

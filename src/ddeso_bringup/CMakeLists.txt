@@ -1,0 +1,11 @@
+cmake_minimum_required(VERSION 3.19)
+project(ddeso_bringup NONE)
+
+find_package(ament_cmake REQUIRED)
+
+# launch/ and config/ sit at the top of the repository, where users look for them.
+file(REAL_PATH ${CMAKE_CURRENT_SOURCE_DIR} here)
+install(DIRECTORY ${here}/../../launch ${here}/../../config DESTINATION share/${PROJECT_NAME}
+  PATTERN __pycache__ EXCLUDE)
+
+ament_package()

@@ -1,0 +1,1 @@
+"""Data-driven observer and subspace predictive control on NumPy arrays, without ROS."""

@@ -1,0 +1,27 @@
+"""Errors for bad input. Each message names the cause and what to change."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class DdesoError(ValueError):
+    """Base of every error that the user, not the program, must fix."""
+
+
+class DataError(DdesoError):
+    """A record, a sample or a log file cannot be used."""
+
+
+class ModelError(DdesoError):
+    """A model file is damaged, too new, or does not belong to this plant."""
+
+
+class ConfigError(DdesoError):
+    """A setting is unknown or out of range."""
+
+
+def suggest(wrong: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists them all."""
+    names = list(known)
+    close = difflib.get_close_matches(wrong, names, n=1)
+    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(names)}."

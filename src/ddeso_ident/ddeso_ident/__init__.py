@@ -1,0 +1,1 @@
+"""Excitation, record readers, offline identification, validation and tuning."""

@@ -1,0 +1,1 @@
+"""The node that estimates the actuator mismatch from measurements."""

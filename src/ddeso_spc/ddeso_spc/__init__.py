@@ -1,0 +1,1 @@
+"""The subspace predictive controller node and the reference node."""

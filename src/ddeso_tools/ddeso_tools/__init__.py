@@ -1,0 +1,1 @@
+"""The ddeso command, recording, replay and reports."""

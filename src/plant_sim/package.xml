@@ -1,0 +1,20 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>plant_sim</name>
+  <version>0.1.0</version>
+  <description>Simulated plants and the node that runs them in real time or in lock-step.</description>
+  <maintainer email="maintainers@ddeso.example">The ddeso maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>ddeso_core</exec_depend>
+  <exec_depend>ddeso_msgs</exec_depend>
+  <exec_depend>ddeso_runtime</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>rosgraph_msgs</exec_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

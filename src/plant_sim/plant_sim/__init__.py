@@ -1,0 +1,1 @@
+"""Simulated plants and the node that runs them in real time or in lock-step."""

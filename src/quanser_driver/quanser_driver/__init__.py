@@ -1,0 +1,1 @@
+"""Driver node for Quanser data acquisition boards."""
