@@ -1,0 +1,165 @@
+"""Named arrays, from NPZ and MAT files, to signals."""
+
+import math
+import re
+import zipfile
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from ddeso_core.errors import DataError
+
+from . import limits
+from .clock import mark_leading_time, mark_named_time
+from .signals import Signal
+
+Arrays = dict[str, np.ndarray]  # members of structures have dotted names
+
+
+def read_npz(path: Path) -> Arrays:
+    """The arrays of an NPZ or NPY file, with a structured array's fields one by one."""
+    arrays: Arrays = {}
+    with limits.parsing("NumPy file"), path.open("rb") as file:
+        if file.read(6) == b"\x93NUMPY":
+            _add_npy(arrays, path.stem.replace(".", "_"), file)
+            return arrays
+        archive = zipfile.ZipFile(file)
+        members = archive.infolist()
+        limits.check(len(members), limits.SIGNALS, "arrays")
+        limits.check(sum(m.file_size for m in members), limits.FILE_BYTES, "bytes when unpacked")
+        if not members or not all(member.filename.endswith(".npy") for member in members):
+            raise DataError(
+                "this is a spreadsheet or an archive, not NPZ. Export the table as CSV."
+            )
+        for member in members:
+            with archive.open(member) as stream:
+                _add_npy(arrays, member.filename.removesuffix(".npy"), stream)
+    return arrays
+
+
+def _add_npy(arrays: Arrays, name: str, stream: IO[bytes]) -> None:
+    npy = np.lib.format
+    stream.seek(0)
+    old = npy.read_magic(stream) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+    if dtype.hasobject:
+        raise DataError(
+            f"'{name}' is pickled, and loading it could run code. Save plain numeric arrays."
+        )
+    count = math.prod(shape)
+    limits.check(count * dtype.itemsize, limits.FILE_BYTES, "bytes when unpacked")
+    limits.check(count + sum(a.size for a in arrays.values()), limits.VALUES, "values")
+    stream.seek(0)
+    array = npy.read_array(stream, allow_pickle=False)
+    if stream.read(1):  # this also makes the archive verify its checksum
+        raise DataError(f"'{name}' holds more than its header says. Save it again.")
+    arrays.update({f"{name}.{key}": array[key] for key in dtype.names or ()} or {name: array})
+
+
+def array_signals(arrays: Arrays, notes: list[str]) -> list[Signal]:
+    """Every vector, and every row or column of a matrix, each with its clock."""
+    limits.check(sum(array.size for array in arrays.values()), limits.VALUES, "values")
+    numeric = {
+        name: np.squeeze(array)
+        for name, array in arrays.items()
+        if array.dtype.kind in "biufcmM" and array.size > 1
+    }
+    longest = max((max(array.shape) for array in numeric.values()), default=0)
+    # Gains and model matrices are often saved beside the record.
+    numeric = {n: a for n, a in numeric.items() if max(a.shape) > min(16, longest / 10)}
+    if not numeric:
+        raise DataError(
+            "found no numeric arrays. Save plain arrays or a 'Structure With Time'; "
+            "MATLAB timeseries, Dataset and table objects cannot be read."
+        )
+    vectors = {name: _signal(name, array) for name, array in numeric.items() if array.ndim == 1}
+    for name, signal in vectors.items():
+        mark_named_time(signal, name.rpartition(".")[2])
+    clocks = {name: signal for name, signal in vectors.items() if signal.is_time}
+
+    signals: list[Signal] = []
+    for name, array in numeric.items():
+        if name in clocks:
+            signals.append(clocks[name])
+            continue
+        near = _clocks_in_scope(name, clocks)
+        columns = [vectors[name]] if name in vectors else _columns(name, array, near, notes)
+        own = columns[0] if columns[0].is_time else None
+        data = columns[bool(own) :]
+        label = _label(name, arrays)
+        for number, signal in enumerate(data, 1):
+            if label or len(data) == 1:
+                signal.aliases += (signal.name,)
+                signal.name = (label or name) + (f":{number}" if len(data) > 1 else "")
+                signal.named = not re.fullmatch(r"arr_\d+|ans", signal.name)
+            fitting = [clock for clock in near if len(clock.values) == len(signal.values)]
+            signal.clock = own or next(iter(fitting), None)
+            if near and not signal.clock:
+                signal.problem = signal.problem or (
+                    f"it has {len(signal.values)} samples but '{near[0].name}' has "
+                    f"{len(near[0].values)}. Save it with a time vector of its own length."
+                )
+        signals += columns
+        limits.check(len(signals), limits.SIGNALS, "signals")
+    return signals
+
+
+def _signal(name: str, values: np.ndarray) -> Signal:
+    signal = Signal(name, aliases=(name.rpartition(".")[2],))
+    if values.dtype.kind in "mM":
+        signal.values = (values - values[0]) / np.timedelta64(1, "s")
+        signal.unit, signal.is_time = "s", True
+    else:
+        signal.values = values.real.astype(np.float64, copy=False)
+    if values.dtype.kind == "c":
+        signal.problem = "it is complex. Save its real part."
+    return signal
+
+
+def _columns(name: str, array: np.ndarray, clocks: list[Signal], notes: list[str]) -> list[Signal]:
+    """A matrix runs along the side that fits a time vector, or else along its longer side."""
+    if array.ndim > 2:
+        return [Signal(name, problem=f"it has {array.ndim} dimensions. Save it as a matrix.")]
+    lengths = [len(clock.values) for clock in clocks]
+    if max((0, 1), key=lambda axis: (array.shape[axis] in lengths, array.shape[axis])) == 0:
+        array = array.T
+    limits.check(len(array), limits.SIGNALS, "signals")
+    lettered = re.fullmatch(r"(.*\.)?[uy]", name, re.I)
+    columns = [
+        _signal(f"{name}{'' if lettered else ':'}{i}", row) for i, row in enumerate(array, 1)
+    ]
+    for column in columns:
+        column.named = bool(lettered)
+    fitting = [clock for clock in clocks if len(clock.values) == array.shape[1]]
+    if fitting:  # then a first column that rises is a ramp, unless it repeats that time
+        columns[0].is_time = np.array_equal(columns[0].values, fitting[0].values)
+        columns[0].unit = fitting[0].unit if columns[0].is_time else ""
+    elif not name.endswith(".values"):
+        first = Signal(f"{name}:1", columns[0].values, named=False, problem=columns[0].problem)
+        mark_leading_time(first, notes)
+        if first.is_time:
+            columns[0] = first
+    return columns
+
+
+def _clocks_in_scope(name: str, clocks: dict[str, Signal]) -> list[Signal]:
+    """The time vectors in the innermost structure around `name` that has any; T comes last."""
+    scope = name
+    while scope:
+        scope = scope.rpartition(".")[0]
+        found = [clock for key, clock in clocks.items() if key.rpartition(".")[0] == scope]
+        if found:
+            return sorted(found, key=lambda clock: clock.aliases == ("T",))
+    return []
+
+
+def _label(name: str, arrays: Arrays) -> str:
+    """The name of a Simulink signal: its label, or else its structure's."""
+    match = re.fullmatch(r"((.*)\.signals(?::(\d+))?)\.values", name)
+    if not match:
+        return ""
+    label = arrays.get(f"{match[1]}.label", np.empty(0))
+    if label.dtype.kind == "U" and label.size == 1 and (text := str(label.item()).strip("<> ")):
+        return text
+    return f"{match[2]}:{match[3]}" if match[3] else match[2]

@@ -1,0 +1,112 @@
+"""Messages from a rosbag2 directory or storage file."""
+
+import os
+import re
+from collections.abc import Collection, Iterator
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from ddeso_core.errors import DataError
+
+from . import limits
+from .storage import MCAP, SQLITE, ZSTD, Channel, Raw, raw_messages, unpacked
+
+_STORAGE = re.compile(r".*\.(mcap|db3)(\.zstd)?", re.I)
+
+
+def bag_messages(
+    path: str | os.PathLike[str], topics: Collection[str] | None = None
+) -> Iterator[tuple[str, str, int, Any]]:
+    """(topic, type, time of recording in ns, message), in the order they were written.
+
+    `topics` are full names, and None means all. Raises DataError if the bag is damaged.
+    """
+    wanted = {topics} if isinstance(topics, str) else topics
+    with limits.naming(Path(path).absolute().name):
+        for channel, time, data in scan(Path(path), []):
+            if wanted is None or channel.topic in wanted:
+                yield channel.topic, channel.msgtype, time, decode(channel, data)
+
+
+def is_bag(path: Path) -> bool:
+    if path.is_dir() or path.name == "metadata.yaml" or _STORAGE.fullmatch(path.name):
+        return True
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(16).startswith((MCAP, SQLITE))
+
+
+def scan(path: Path, notes: list[str]) -> Raw:
+    """Raw messages from the storage files themselves, as metadata.yaml may be stale or absent."""
+    path.stat()
+    path = path.parent if path.name == "metadata.yaml" else path
+    files = _storage_files(path) if path.is_dir() else [path]
+    count = 0
+    with limits.parsing("bag"):
+        for file in files:
+            for message in raw_messages(file, notes):
+                count += 1
+                yield message
+    if (metadata := path / "metadata.yaml").is_file():
+        with metadata.open(errors="replace") as text:
+            stated = re.search(r"^  message_count: (\d{1,18})$", text.read(2**22), re.M)
+        if stated and int(stated[1]) != count:
+            notes.append(f"metadata.yaml counts {stated[1]} messages, but the bag holds {count}.")
+
+
+def decode(channel: Channel, data: bytes) -> Any:
+    try:
+        plain = unpacked(data, "zstd") if data.startswith(ZSTD) else data
+        return _typestore(channel).deserialize_cdr(plain, channel.msgtype)
+    except Exception:
+        with limits.parsing(f"bag: a message on {channel.topic} cannot be decoded"):
+            raise
+
+
+def _storage_files(folder: Path) -> list[Path]:
+    files = {file for file in folder.iterdir() if _STORAGE.fullmatch(file.name) and file.is_file()}
+    # A recorder killed while compressing leaves both forms, and the plain one is whole.
+    files -= {file.with_name(file.name + ".zstd") for file in files}
+    if not files:
+        raise DataError("this folder holds no .mcap or .db3 file. Give a bag or a log file.")
+    if len({re.sub(r"(_\d+)?\.\w+(\.zstd)?$", "", file.name) for file in files}) > 1:
+        raise DataError("this folder holds several bags. Name the .mcap or .db3 files to read.")
+    return sorted(files, key=lambda file: (len(file.name.removesuffix(".zstd")), file.name))
+
+
+@lru_cache(maxsize=256)
+def _typestore(channel: Channel) -> Any:
+    """The types that the bag defines for this channel, with Jazzy's for those it does not."""
+    from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+
+    types: dict[str, Any] = {}
+    if channel.definition and channel.encoding == "ros2msg":
+        types = get_types_from_msg(channel.definition, channel.msgtype)
+    elif channel.definition and channel.encoding in ("ros2idl", "omgidl"):
+        for part in re.split(r"^={80}\nIDL: .*\n", channel.definition, flags=re.M):
+            if part.strip():
+                types.update(get_types_from_idl(part))
+    standard = _jazzy()
+    if not types and channel.msgtype not in standard.fielddefs:
+        raise DataError(
+            f"the bag does not define {channel.msgtype}, the type of {channel.topic}. "
+            "Record with ROS 2 Iron or later, which stores definitions."
+        )
+    if all(standard.fielddefs.get(name) == fields for name, fields in types.items()):
+        return standard
+    store = get_typestore(Stores.EMPTY)
+    basic = {name: fields for name, fields in standard.fielddefs.items() if name.startswith(_BASIC)}
+    store.register({**basic, **types})
+    return store
+
+
+_BASIC = ("builtin_interfaces/", "std_msgs/msg/Header")
+
+
+@lru_cache(maxsize=1)
+def _jazzy() -> Any:
+    from rosbags.typesys import Stores, get_typestore
+
+    return get_typestore(Stores.ROS2_JAZZY)

@@ -1,0 +1,189 @@
+"""Time columns: which signal is one, its unit, its step and its gaps."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ddeso_core.errors import DataError
+
+from .signals import Signal
+
+AGREEMENT = 0.005  # sample times closer than this, relatively, are the same
+COUNTER = "samples"  # the unit of a column that only numbers the rows
+
+_UNITS = {
+    r"s|secs?|seconds?|sek|sekunden": 1.0,
+    r"ms|msecs?|millis|millisec(ond)?s?": 1e-3,
+    r"[uµμ]s|[uµμ]secs?|micros|microsec(ond)?s?": 1e-6,
+    r"ns|nsecs?|nanos|nanosec(ond)?s?": 1e-9,
+    r"mins?|minutes?": 60.0,
+    r"h|hrs?|hours?": 3600.0,
+}
+_TIME_NAME = re.compile(
+    r"[_%]*(?:(?:elapsed|sim|rel|relative|date|unix|epoch)[ _]?)?"
+    r"(?:time[ _]?stamps?|times?|stamp|elapsed|zeit|temps|tiempo|tempo|tijd|tout|t(?![a-z]))"
+    rf"(?:[ _/,.-]*(?:in[ _])?(?P<unit>{'|'.join(_UNITS)}))?"
+    r"|(?P<bare>secs?|seconds|ms|millis|milliseconds|micros|microseconds|minutes|hours)",
+    re.I,
+)
+_COUNTER_NAME = re.compile(r"[kni#]|no\.?|nr\.?|index|idx|steps?|samples?|row|count|", re.I)
+
+
+def seconds_per(unit: str) -> float | None:
+    return next((scale for form, scale in _UNITS.items() if re.fullmatch(form, unit, re.I)), None)
+
+
+def is_time_name(name: str) -> bool:
+    return bool(_TIME_NAME.fullmatch(name))
+
+
+def rises_evenly(values: np.ndarray) -> bool:
+    """Whether nearly all steps are positive and of about one size."""
+    steps = np.diff(values[np.isfinite(values)])
+    if len(steps) < 2 or not (typical := np.median(steps)) > 0:
+        return False
+    return bool(np.mean(np.abs(steps - typical) <= 0.55 * typical) >= 0.8)
+
+
+def mark_named_time(signal: Signal, name: str) -> None:
+    """Mark `signal` as time if `name` says so. T may be a temperature, and must prove it."""
+    match = _TIME_NAME.fullmatch(name)
+    if not match:
+        return
+    doubtful = len(name) < 6 and name.casefold() != "time" and name != "t"
+    if doubtful and not rises_evenly(signal.values):
+        return
+    if name.casefold() == "t" and signal.unit and not seconds_per(signal.unit):
+        return
+    signal.is_time = True
+    signal.unit = signal.unit or match["unit"] or match["bare"] or ""
+
+
+def mark_leading_time(signal: Signal, notes: list[str]) -> None:
+    """Mark a table's first column as time, or as a row counter, if it never does but rise."""
+    if re.fullmatch(r"[uy]_?\d*", signal.name, re.I) or (
+        signal.unit and not seconds_per(signal.unit)
+    ):
+        return
+    values = signal.values[np.isfinite(signal.values)]
+    steps = np.diff(values)
+    if len(steps) < 2:
+        return
+    # Uneven time must be recognised too, or it would pass for evenly sampled data.
+    if not (rises_evenly(values) or (np.all(steps >= 0) and np.mean(steps > 0) > 0.4)):
+        return
+    signal.is_time = True
+    counts = np.median(steps) == 1 and np.all(values == np.round(values)) and not signal.unit
+    if counts and _COUNTER_NAME.fullmatch(signal.name if signal.named else ""):
+        signal.unit = COUNTER
+    notes.append(
+        f"took '{signal.name}' as {'a row counter' if signal.unit == COUNTER else 'time'}."
+    )
+
+
+def attach_clocks(columns: Sequence[Signal], notes: list[str]) -> None:
+    """Give each column of a table the nearest time column on its left, or else the first."""
+    for column in columns:
+        mark_named_time(column, column.name)
+    if any(c.is_time and c.name != "T" for c in columns):
+        for column in columns:
+            column.is_time &= column.name != "T"
+    if not any(column.is_time for column in columns):
+        mark_leading_time(columns[0], notes)
+    clock = next((column for column in columns if column.is_time), None)
+    for column in columns:
+        if column.is_time:
+            clock = column
+        else:
+            column.clock = clock
+
+
+def unit_scale(clock: Signal, given: float | None, notes: list[str]) -> float | None:
+    """Seconds per unit of `clock`, or None if it only counts and nothing says how fast."""
+    if scale := seconds_per(clock.unit):
+        return scale
+    times = clock.values[np.isfinite(clock.values)]
+    step = _typical_step(np.diff(times), clock.name)
+    if clock.unit == COUNTER:
+        return given
+    if clock.unit and given:
+        notes.append(f"'{clock.name}' is in '{clock.unit}', so --sample-time sets its scale.")
+        return given / step
+    if not clock.unit:
+        if step < 0.99:
+            return 1.0
+        for unit, scale in (("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)):
+            since_1970 = 1e9 < times[0] * scale < 4e9 and 1e-5 < step * scale < 600
+            if abs(step * scale / given - 1) < 0.05 if given else since_1970:
+                notes.append(f"'{clock.name}' has no unit; took it as {unit}.")
+                return scale
+        if given or step < 600:
+            notes.append(
+                f"'{clock.name}' has no unit and steps by {step:.4g}; took it as seconds. "
+                "If it is in ms, us or ns, give --sample-time in seconds."
+            )
+            return 1.0
+    raise DataError(
+        f"the unit of '{clock.name}', which steps by {step:.6g} {clock.unit or 'units'}, "
+        "is not known. Give --sample-time in seconds."
+    )
+
+
+def sampling(times: np.ndarray, name: str, notes: list[str]) -> tuple[float, np.ndarray]:
+    """The sample time, and for each pair of neighbours whether they are one step apart."""
+    steps = np.diff(times)
+    typical = _typical_step(steps, name)
+    ratio = steps / typical
+    even = np.abs(ratio - 1) < 0.5
+    # A single stamp that is late or early makes one step long and the next as much short.
+    near = np.abs(ratio - 1) < 0.9
+    shifted = near[:-1] & near[1:] & (np.abs(ratio[:-1] + ratio[1:] - 2) < 0.4)
+    even[:-1] |= shifted
+    even[1:] |= shifted
+    good = steps[even]
+    breaks = len(steps) - len(good)
+    window = min(50, len(good))
+    if breaks > max(2, 0.2 * len(steps)) or _drifts(good, window):
+        raise DataError(
+            f"'{name}' is not evenly spaced: its steps run from {steps.min():.4g} to "
+            f"{steps.max():.4g} s. Log at a fixed step, and write time with enough digits."
+        )
+    step, spread = float(good.mean()), float(good.std())
+    if spread > 0.02 * step:
+        notes.append(f"'{name}' jitters by {spread / step:.0%} of a step; took it as even.")
+    doubt = max(
+        3 * spread * (breaks + 1) ** 0.5 / len(good),
+        min(3 * spread / len(good) ** 0.5, 1e-3 * step),
+        1e-9 * step,
+    )
+    rounded = (float(f"{step:.{digits}g}") for digits in range(1, 18))
+    return next((value for value in rounded if abs(value - step) <= doubt), step), even
+
+
+def settle(found: float, given: float | None) -> float:
+    """The sample time to use, when the file has one and the user may have given one."""
+    if given and abs(found / given - 1) > AGREEMENT:
+        raise DataError(
+            f"--sample-time {given:g} contradicts the file, which is sampled every {found:g} s. "
+            "Leave it out; to sample more slowly, use --decimate."
+        )
+    return given or found
+
+
+def _typical_step(steps: np.ndarray, name: str) -> float:
+    rising = steps[(steps > 0) & (steps < 1e30)]
+    if (
+        len(rising) <= np.sum(steps < 0)
+        or not (middle := np.sort(rising)[len(rising) // 2]) > 1e-30
+    ):
+        raise DataError(f"the time in '{name}' does not increase. Put the rows in order of time.")
+    return float(rising[np.abs(rising / middle - 1) < 0.6].mean())
+
+
+def _drifts(steps: np.ndarray, window: int) -> bool:
+    """Whether the rate changes along the record, by more than jitter explains."""
+    if not window:
+        return True
+    means = steps[: len(steps) // window * window].reshape(-1, window).mean(axis=1)
+    return bool(np.abs(means / steps.mean() - 1).max() > 0.05)
