@@ -1,0 +1,68 @@
+"""A simulated rig: an imperfect actuator, a delay, the dynamics, and an imperfect sensor."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ddeso_core.actuator import ActuatorMap
+from ddeso_core.arrays import Array
+from plant_sim.linear import LinearDynamics
+
+
+@dataclass(frozen=True)
+class Actuator:
+    """The effective input is the map's output plus `offset`: a load, or a drop-off."""
+
+    map: ActuatorMap
+    offset: ArrayLike = 0.0
+
+
+class Plant:
+    """`y` is the newest measurement; `advance(u)` moves on by one sample.
+
+    `schedule` gives the actuator from each step on, and must hold step 0. With `delay`, an input
+    acts one sample late, as on hardware, where command k is written at tick k + 1.
+    """
+
+    def __init__(
+        self,
+        dynamics: LinearDynamics,
+        schedule: Mapping[int, Actuator],
+        *,
+        delay: bool = False,
+        noise: ArrayLike = 0.0,
+        resolution: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        self.dynamics = dynamics
+        self._schedule, self._actuator = schedule, schedule[0]
+        self._delay, self._noise, self._resolution = delay, np.asarray(noise, float), resolution
+        self._noisy = bool(self._noise.any())
+        self._random = np.random.default_rng(seed)
+        self._pending = np.zeros(dynamics.b.shape[1])
+        self.step = 0
+        self.mismatch = self._pending.copy()
+        self.y = self._measure()
+
+    def advance(self, u: Array) -> Array:
+        self._actuator = actuator = self._schedule.get(self.step, self._actuator)
+        mapped = [band.effective(x) for band, x in zip(actuator.map, u.tolist(), strict=True)]
+        effective = np.add(mapped, actuator.offset)
+        self.mismatch = effective - u
+        self.dynamics.advance(self._pending if self._delay else effective)
+        self._pending = effective
+        self.step += 1
+        self.y = self._measure()
+        return self.y
+
+    def quantise(self, values: Array) -> Array:
+        step = self._resolution
+        return np.rint(values / step) * step if step else values
+
+    def _measure(self) -> Array:
+        y = self.dynamics.output()
+        if self._noisy:
+            y = y + self._noise * self._random.standard_normal(len(y))
+        return self.quantise(y)
