@@ -15,6 +15,7 @@ from .clock import mark_leading_time, mark_named_time
 from .signals import Signal
 
 Arrays = dict[str, np.ndarray]  # members of structures have dotted names
+_STEP_NAME = re.compile(r"(.*\.)?(ts|dt|sampl(e|ing)_?time)", re.I)
 
 
 def read_npz(path: Path) -> Arrays:
@@ -33,6 +34,9 @@ def read_npz(path: Path) -> Arrays:
                 "this is a spreadsheet or an archive, not NPZ. Export the table as CSV."
             )
         for member in members:
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                # The other methods unpack without bound, whatever size the archive states.
+                raise DataError("NumPy did not pack this archive. Save it with numpy.savez.")
             with archive.open(member) as stream:
                 _add_npy(arrays, member.filename.removesuffix(".npy"), stream)
     return arrays
@@ -102,7 +106,27 @@ def array_signals(arrays: Arrays, notes: list[str]) -> list[Signal]:
                 )
         signals += columns
         limits.check(len(signals), limits.SIGNALS, "signals")
+    if not any(signal.is_time for signal in signals):
+        _attach_stated_step(signals, arrays, notes)
     return signals
+
+
+def _attach_stated_step(signals: list[Signal], arrays: Arrays, notes: list[str]) -> None:
+    """Time the longest signals by a scalar such as Ts or dt, if there is just one."""
+    steps = {
+        name: float(array.item())
+        for name, array in arrays.items()
+        if _STEP_NAME.fullmatch(name) and array.size == 1 and array.dtype.kind in "iuf"
+    }
+    if len(set(steps.values())) != 1:
+        return
+    name, step = steps.popitem()
+    length = max(len(signal.values) for signal in signals)
+    clock = Signal(name, step * np.arange(length), "s", is_time=True)
+    if 0 < step < math.inf:
+        notes.append(f"took '{name}' = {step:g} as the sample time in seconds.")
+        for signal in signals:
+            signal.clock = clock if len(signal.values) == length else None
 
 
 def _signal(name: str, values: np.ndarray) -> Signal:

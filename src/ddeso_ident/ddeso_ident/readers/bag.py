@@ -10,9 +10,10 @@ from typing import Any
 from ddeso_core.errors import DataError
 
 from . import limits
-from .storage import MCAP, SQLITE, ZSTD, Channel, Raw, raw_messages, unpacked
+from .storage import MCAP, SQLITE, ZSTD, Channel, Raw, Topics, raw_messages, unpacked
 
 _STORAGE = re.compile(r".*\.(mcap|db3)(\.zstd)?", re.I)
+_BASIC = ("builtin_interfaces/", "std_msgs/msg/Header")
 
 
 def bag_messages(
@@ -24,9 +25,8 @@ def bag_messages(
     """
     wanted = {topics} if isinstance(topics, str) else topics
     with limits.naming(Path(path).absolute().name):
-        for channel, time, data in scan(Path(path), []):
-            if wanted is None or channel.topic in wanted:
-                yield channel.topic, channel.msgtype, time, decode(channel, data)
+        for channel, time, data in scan(Path(path), wanted, []):
+            yield channel.topic, channel.msgtype, time, decode(channel, data)
 
 
 def is_bag(path: Path) -> bool:
@@ -38,7 +38,7 @@ def is_bag(path: Path) -> bool:
         return file.read(16).startswith((MCAP, SQLITE))
 
 
-def scan(path: Path, notes: list[str]) -> Raw:
+def scan(path: Path, topics: Topics, notes: list[str]) -> Raw:
     """Raw messages from the storage files themselves, as metadata.yaml may be stale or absent."""
     path.stat()
     path = path.parent if path.name == "metadata.yaml" else path
@@ -46,10 +46,10 @@ def scan(path: Path, notes: list[str]) -> Raw:
     count = 0
     with limits.parsing("bag"):
         for file in files:
-            for message in raw_messages(file, notes):
+            for message in raw_messages(file, topics, notes):
                 count += 1
                 yield message
-    if (metadata := path / "metadata.yaml").is_file():
+    if topics is None and (metadata := path / "metadata.yaml").is_file():
         with metadata.open(errors="replace") as text:
             stated = re.search(r"^  message_count: (\d{1,18})$", text.read(2**22), re.M)
         if stated and int(stated[1]) != count:
@@ -100,9 +100,6 @@ def _typestore(channel: Channel) -> Any:
     basic = {name: fields for name, fields in standard.fielddefs.items() if name.startswith(_BASIC)}
     store.register({**basic, **types})
     return store
-
-
-_BASIC = ("builtin_interfaces/", "std_msgs/msg/Header")
 
 
 @lru_cache(maxsize=1)

@@ -28,7 +28,7 @@ def read_bag(
     """The plant's measurements if the bag has them and no other field is asked for."""
     first: dict[str, Any] = {}
     plants = []
-    for channel, _, data in scan(path, notes):
+    for channel, _, data in scan(path, None, notes):
         if channel.topic not in first:
             limits.check(len(first), limits.SIGNALS, "topics")
             try:
@@ -83,7 +83,7 @@ def _fields(
         for i, item in enumerate(node):
             if by_name:
                 named = (*route, (joints[i],))
-                yield named, _spellings((*route, i)) + _spellings(named)
+                yield named, _spellings(named) + _spellings((*route, i))
             else:
                 yield from _fields(item, (*route, i))
 
@@ -125,21 +125,18 @@ def _load(path: Path, routes: dict[Signal, tuple[str, _Route]], notes: list[str]
         topics.setdefault(topic, []).append(signal)
     rows = {signal: array("d") for signal in routes}
     origin, count = None, 0
-    for channel, time, data in scan(path, []):
-        if channel.topic in topics:
-            message = decode(channel, data)
-            origin = time if origin is None else origin
-            stamp = _stamp(message)
-            for signal in topics[channel.topic]:
-                route = routes[signal][1]
-                value = _value(message, route)
-                # Several publishers may share a topic, each with its own joints.
-                if not (math.isnan(value) and isinstance(route[-1], tuple)):
-                    rows[signal].extend(
-                        (time - origin, stamp - origin if stamp else math.nan, value)
-                    )
-                    count += 1
-            limits.check(count, limits.VALUES // 3, "values")
+    for channel, time, data in scan(path, topics, []):
+        message = decode(channel, data)
+        origin = time if origin is None else origin
+        stamp = _stamp(message)
+        for signal in topics[channel.topic]:
+            route = routes[signal][1]
+            value = _value(message, route)
+            # Several publishers may share a topic, each with its own joints.
+            if not (math.isnan(value) and isinstance(route[-1], tuple)):
+                rows[signal].extend((time - origin, stamp - origin if stamp else math.nan, value))
+                count += 1
+        limits.check(count, limits.VALUES // 3, "values")
 
     tables = {signal: np.array(row).reshape(-1, 3).T for signal, row in rows.items()}
     if empty := [signal.name for signal, table in tables.items() if table.shape[1] < 2]:

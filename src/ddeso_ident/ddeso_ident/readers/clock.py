@@ -7,7 +7,7 @@ import numpy as np
 
 from ddeso_core.errors import DataError
 
-from .signals import Signal
+from .signals import Signal, names_a_channel
 
 AGREEMENT = 0.005  # sample times closer than this, relatively, are the same
 COUNTER = "samples"  # the unit of a column that only numbers the rows
@@ -19,6 +19,7 @@ _UNITS = {
     r"ns|nsecs?|nanos|nanosec(ond)?s?": 1e-9,
     r"mins?|minutes?": 60.0,
     r"h|hrs?|hours?": 3600.0,
+    r"days?": 86400.0,
 }
 _TIME_NAME = re.compile(
     r"[_%]*(?:(?:elapsed|sim|rel|relative|date|unix|epoch)[ _]?)?"
@@ -62,7 +63,7 @@ def mark_named_time(signal: Signal, name: str) -> None:
 
 def mark_leading_time(signal: Signal, notes: list[str]) -> None:
     """Mark a table's first column as time, or as a row counter, if it never does but rise."""
-    if re.fullmatch(r"[uy]_?\d*", signal.name, re.I) or (
+    if (signal.named and names_a_channel(signal.name)) or (
         signal.unit and not seconds_per(signal.unit)
     ):
         return
@@ -110,6 +111,14 @@ def unit_scale(clock: Signal, given: float | None, notes: list[str]) -> float | 
     if clock.unit and given:
         notes.append(f"'{clock.name}' is in '{clock.unit}', so --sample-time sets its scale.")
         return given / step
+    # Spreadsheets count days from 1900, and MATLAB from the year 0.
+    if not clock.unit and step < 9e-4 and (36e3 < times[0] < 55e3 or 730e3 < times[0] < 750e3):
+        if not given:
+            raise DataError(
+                f"'{clock.name}' starts at {times[0]:.0f} and may count days, as spreadsheets do, "
+                f"or seconds. Give --sample-time: {step * 86400:.4g} or {step:.4g}."
+            )
+        return 86400.0 if given > 300 * step else 1.0
     if not clock.unit:
         if step < 0.99:
             return 1.0
@@ -147,7 +156,8 @@ def sampling(times: np.ndarray, name: str, notes: list[str]) -> tuple[float, np.
     if breaks > max(2, 0.2 * len(steps)) or _drifts(good, window):
         raise DataError(
             f"'{name}' is not evenly spaced: its steps run from {steps.min():.4g} to "
-            f"{steps.max():.4g} s. Log at a fixed step, and write time with enough digits."
+            f"{steps.max():.4g} s. Log at a fixed step and write time with enough digits; if "
+            "only the stamps are coarse, remove the column and give --sample-time."
         )
     step, spread = float(good.mean()), float(good.std())
     if spread > 0.02 * step:

@@ -70,7 +70,13 @@ def find_layout(lines: list[str], notes: list[str]) -> Layout:
         notes.append(f"took line {start + 1} as the columns' numbers, not as data.")
         start = data[1][0]
     width = Counter(map(len, top)).most_common(1)[0][0]
-    titles, units = _header(lines[: data[0][0]], delimiter, width, notes)
+    above = lines[: data[0][0]]
+    for i, line in rows[: rows.index(data[0])]:
+        row = _trimmed(split_cells(line, delimiter))
+        if row and 2 * sum(map(is_value, row)) >= len(row) >= width - 1 and width > 2:
+            notes.append(f"line {i + 1} is not a full row of numbers; left it out.")
+            above[i] = ""
+    titles, units = _header(above, delimiter, width, notes)
     size = max(width, len(titles))
     return Layout(delimiter, start, width, _padded(titles, size), _padded(units, size))
 
@@ -88,6 +94,10 @@ def _delimiter(sample: list[str]) -> str | None:
         return len({len(split_cells(line.rstrip(" "), delimiter)) for line in sample})
 
     best = max((";", "\t", "|", ",", None), key=digits)
+    if best is None and digits("\t") > 0 and widths("\t") == 1:
+        # Spaces between tabs separate columns only if they stand between numbers.
+        cells = [cell.split() for line in sample for cell in line.split("\t")]
+        return None if any(len(c) > 1 and all(map(is_value, c)) for c in cells) else "\t"
     return None if best == "\t" and widths("\t") > widths(None) == 1 else best
 
 

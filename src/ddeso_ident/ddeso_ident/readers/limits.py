@@ -8,6 +8,8 @@ from ddeso_core.errors import DataError
 FILE_BYTES = 2**30  # a table, MAT or NPZ file, on disk and unpacked
 BAG_BYTES = 2**34  # one storage file of a bag, on disk and unpacked
 CHUNK_BYTES = 2**28  # one chunk or message of a bag, unpacked
+BAG_PACKING = 1_000  # unpacked size over size on disk, once past SMALL_BYTES
+SMALL_BYTES = 2**26
 LINE_CHARACTERS = 2**20
 VALUES = 50_000_000  # numbers kept from one file
 SIGNALS = 2_000  # columns, variables or fields in one file
@@ -24,6 +26,12 @@ def check(amount: int, limit: int, what: str) -> None:
             f"too many {what}: {amount:,} or more, and the limit is {limit:,}. "
             "Use a shorter record or fewer signals."
         )
+
+
+def check_unpacked(unpacked: int, packed: int) -> None:
+    """Raise DataError if a bag grows as no recording does."""
+    allowed = min(BAG_BYTES, max(SMALL_BYTES, BAG_PACKING * packed))
+    check(unpacked, allowed, f"bytes when unpacked from {packed:,}")
 
 
 @contextmanager

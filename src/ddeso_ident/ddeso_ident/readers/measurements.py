@@ -32,7 +32,9 @@ class _Run:
         row = array("d", message.u_applied.tolist() + message.y.tolist())
         if message.run != self.number:
             return False
-        if self.steps and step <= self.steps[-1]:
+        if self.steps and step == self.steps[-1]:  # lock-step repeats a step until it is answered
+            return True
+        if self.steps and step < self.steps[-1]:
             # The same values were sent again; others mean a restart that kept its number.
             i = bisect_left(self.steps, step)
             known = self.rows[i * width : (i + 1) * width]
@@ -59,11 +61,9 @@ class _Run:
             return steps[:0], rows[:0]
         first, last = growing[0], growing[-1]
         # Either end may lie among lost messages, where `elapsed` grew by one a step.
-        start = sent[first + 1] - elapsed[first + 1] if elapsed[first] == 0 else sent[0]
-        stop = sent[last] + elapsed[last + 1] - elapsed[last]
-        if elapsed[first] == 0:
-            start = max(start, sent[first])
-        keep = (steps >= start) & (steps <= min(stop, sent[last + 1]))
+        start = max(sent[first], sent[first + 1] - (elapsed[first + 1] - elapsed[first]))
+        stop = min(sent[last + 1], sent[last] + (elapsed[last + 1] - elapsed[last]))
+        keep = (steps >= start) & (steps <= stop)
         return steps[keep], rows[keep]
 
 
@@ -152,9 +152,7 @@ def _runs(path: Path, topic: str, model: Any) -> list[_Run]:
 
     runs: list[_Run] = []
     width, expected, count = len(model.u_applied) + len(model.y), plant(model), 0
-    for channel, _, data in scan(path, []):
-        if channel.topic != topic:
-            continue
+    for channel, _, data in scan(path, [topic], []):
         message = decode(channel, data)
         if plant(message) != expected:
             raise DataError(

@@ -13,8 +13,8 @@ from . import limits
 Record = tuple[np.ndarray, np.ndarray]
 Wanted = Sequence[str] | None
 
-_INPUT_WORDS = re.compile(r"^(u\d*|v|vm|in)$|input|volt|cmd|command|pwm|duty|effort", re.I)
-_OUTPUT_WORDS = re.compile(r"^(y\d*|out)$|output|pos|angle|theta|speed|veloc|temp", re.I)
+_INPUT_WORDS = re.compile(r"^(u_?\d*|v|vm|in)$|input|volt|cmd|command|pwm|duty|effort", re.I)
+_OUTPUT_WORDS = re.compile(r"^(y_?\d*|out)$|output|pos|angle|theta|speed|veloc|temp", re.I)
 
 
 @dataclass(eq=False)
@@ -121,6 +121,11 @@ def _lettered(signals: Sequence[Signal], letter: str) -> list[Signal]:
     if len(set(numbers)) < len(numbers) or (-1 in numbers and len(numbers) > 1):
         return []
     return [signal for _, signal in sorted(found, key=lambda pair: pair[0])]
+
+
+def names_a_channel(name: str) -> bool:
+    """Whether `name` is typical of an input or an output."""
+    return bool(_INPUT_WORDS.search(name) or _OUTPUT_WORDS.search(name))
 
 
 def _looks_reversed(first: Signal, second: Signal) -> bool:

@@ -10,10 +10,10 @@ import sqlite3
 import struct
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 from ddeso_core.errors import DataError
 
@@ -33,35 +33,44 @@ class Channel(NamedTuple):
 
 
 Raw = Iterator[tuple[Channel, int, bytes]]  # with the time of recording in ns
+Topics = Collection[str] | None  # None for all
 
 
-def raw_messages(path: Path, notes: list[str]) -> Raw:
-    """Every message, in the order of writing."""
-    limits.check(path.stat().st_size, limits.BAG_BYTES, "bytes")
+def raw_messages(path: Path, topics: Topics, notes: list[str]) -> Raw:
+    """Every message on these topics, in the order of writing."""
+    size = path.stat().st_size
+    limits.check(size, limits.BAG_BYTES, "bytes")
     with path.open("rb") as file:
         start = file.read(16)
+    foreign = DataError(f"{path.name} is neither MCAP nor SQLite. Give a ROS 2 bag.")
     if start.startswith(ZSTD):
+        from backports import zstd
+
         with tempfile.TemporaryDirectory() as folder:
             plain = Path(folder, path.stem)
-            with _zstd().open(path) as source, plain.open("wb") as target:
+            with zstd.open(path) as source, plain.open("wb") as target:
                 while block := source.read(2**20):
-                    limits.check(target.tell(), limits.BAG_BYTES, "bytes when unpacked")
+                    if not target.tell() and not block.startswith((SQLITE, MCAP)):
+                        raise foreign
+                    limits.check_unpacked(target.tell(), size)
                     target.write(block)
-            yield from raw_messages(plain, notes)
+            yield from raw_messages(plain, topics, notes)
     elif start == SQLITE:
-        yield from _sqlite(path, notes)
+        yield from _sqlite(path, topics, notes)
     elif start.startswith(MCAP):
-        yield from _mcap(path, notes)
+        yield from _mcap(path, topics, notes)
     elif MCAP.startswith(start):
         notes.append(f"{path.name} is empty.")
     else:
-        raise DataError(f"{path.name} is neither MCAP nor SQLite. Give a ROS 2 bag.")
+        raise foreign
 
 
 def unpacked(data: bytes, compression: str) -> bytes:
     """As much as `data` holds, even if it was cut short."""
     if compression == "zstd":
-        data = _zstd().ZstdDecompressor().decompress(data, limits.CHUNK_BYTES + 1)
+        from backports.zstd import ZstdDecompressor
+
+        data = ZstdDecompressor().decompress(data, limits.CHUNK_BYTES + 1)
     elif compression == "lz4":
         from lz4.frame import LZ4FrameDecompressor
 
@@ -72,13 +81,7 @@ def unpacked(data: bytes, compression: str) -> bytes:
     return data
 
 
-def _zstd() -> Any:
-    from backports import zstd
-
-    return zstd
-
-
-def _sqlite(path: Path, notes: list[str]) -> Raw:
+def _sqlite(path: Path, topics: Topics, notes: list[str]) -> Raw:
     with ExitStack() as stack:
         uri = f"{path.absolute().as_uri()}?immutable=1"
         journals = [path.with_name(path.name + end) for end in ("-journal", "-wal")]
@@ -105,12 +108,16 @@ def _sqlite(path: Path, notes: list[str]) -> Raw:
             key: Channel(str(topic), str(msgtype), *map(str, definitions.get(msgtype, ("", ""))))
             for key, topic, msgtype in db.execute("SELECT id, name, type FROM topics")
         }
-        query = "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
+        others = [int(k) for k, c in channels.items() if not (topics is None or c.topic in topics)]
+        query = (
+            "SELECT topic_id, timestamp, CAST(data AS BLOB) FROM messages "
+            f"WHERE topic_id NOT IN ({', '.join(map(str, others))}) ORDER BY id"
+        )
         for key, time, data in db.execute(query):
-            yield channels[key], int(time), memoryview(data).tobytes()
+            yield channels[key], int(time), data
 
 
-def _mcap(path: Path, notes: list[str]) -> Raw:
+def _mcap(path: Path, topics: Topics, notes: list[str]) -> Raw:
     schemas: dict[int, list[str]] = {0: ["", "", ""]}
     channels: dict[int, Channel] = {}
     with path.open("rb") as file:
@@ -119,10 +126,15 @@ def _mcap(path: Path, notes: list[str]) -> Raw:
         file.seek(len(MCAP))
         if not finished:
             notes.append(f"{path.name} was not closed; read it up to where it ends.")
+        size, total, checked = path.stat().st_size, 0, 0
         for kind, body in _records(file, finished, in_chunk=False):
+            total += 9 + len(body)
+            if total > checked + 2**20:
+                limits.check_unpacked(checked := total, size)
             if kind == _MESSAGE:
                 key, _, time = struct.unpack_from("<HIQ", body)
-                yield channels[key], time, body[22:]
+                if topics is None or channels[key].topic in topics:
+                    yield channels[key], time, body[22:]
             elif kind == _SCHEMA:
                 schemas[struct.unpack_from("<H", body)[0]] = _strings(body, 2, 3)
             elif kind == _CHANNEL:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def _encoding(path: Path, notes: list[str]) -> str:
         if start[offset::2].count(0) > len(start) / 3 > 10 * start[1 - offset :: 2].count(0):
             notes.append(f"took the text as {encoding.upper()}.")
             return encoding
-    if b"\0" in start[:512].rstrip(b"\0"):
+    if start[:512].rstrip(b"\0").count(0) > 4:
         raise DataError("this is not a text table, a MAT or NPZ file or a ROS 2 bag. Export CSV.")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
@@ -73,6 +74,12 @@ def _blocks(path: Path, encoding: str) -> Iterator[list[str]]:
             yield lines
     if rest:
         yield [rest]
+
+
+def _seconds(cell: str) -> float:
+    if (value := timestamp(cell.strip())) is None:
+        raise ValueError(cell)
+    return value
 
 
 class _Body:
@@ -132,7 +139,7 @@ class _Body:
             )
 
     def _plain(self, lines: list[str]) -> np.ndarray | None:
-        """The fast way, for a block that holds nothing but full rows of numbers."""
+        """The fast way, for a block that holds nothing but full rows."""
         delimiter = self.layout.delimiter
         if self.decimal == ",":
             if delimiter == "," or any("." in line for line in lines):
@@ -140,9 +147,20 @@ class _Body:
             lines = [line.replace(",", ".") for line in lines]
         if delimiter and lines[0].endswith(delimiter):
             lines = [line.removesuffix(delimiter) for line in lines]
+        if 0 in self.problems:  # then a comment or a summary could pass for a row
+            return None
+        special: dict[Any, Any] = dict.fromkeys(self.stamped, _seconds)
+        special |= dict.fromkeys(self.problems, lambda cell: np.nan)
         with suppress(ValueError):
             if lines[-1].strip():
-                block = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+                block = np.loadtxt(
+                    lines,
+                    delimiter=delimiter,
+                    comments=None,
+                    converters=special or None,
+                    ndmin=2,
+                    encoding=None,
+                )
                 if block.shape == (len(lines), self.size):
                     return block
         return None
