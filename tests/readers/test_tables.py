@@ -71,6 +71,9 @@ SAVED = {
     "row index": "\n".join(f"{k - 1 if k else ''},{r}" for k, r in enumerate(CLEAN.splitlines())),
     "text column": CLEAN.replace("\n", ",step 12\n").replace("step 12", "state", 1),
     "text between tabs": CLEAN.replace("\n", ",go 12\n").replace(" 12", "", 1).replace(",", "\t"),
+    "signals by turns": "__time,voltage,angle\n"
+    + "".join(f"{k / 100},,{Y[k]}\n{k / 100 + 0.001},{U[k]},\n" for k in range(30)),
+    "cut in the last number": CLEAN + "0.30,0.1234,12",
     "repeated row": replaced(9, f"{ROWS[9]}\n{ROWS[9]}"),
     "padding after a crash": CLEAN + "\0" * 100,
     "minus signs": CLEAN.replace("-", "−"),
@@ -151,8 +154,9 @@ def test_spreadsheet_days_need_the_sample_time(read):
     assert_whole(read(text, sample_time=1), 1)
 
 
-def test_the_sample_time_settles_a_missing_unit(read):
-    assert_whole(read(retimed("time", lambda k: str(10 * k)), sample_time=0.01))
+@pytest.mark.parametrize("step", [1, 10, 10_000])
+def test_the_sample_time_settles_a_missing_unit(read, step):
+    assert_whole(read(retimed("time", lambda k: str(step * k)), sample_time=0.01))
 
 
 def test_jitter_is_no_gap(read):

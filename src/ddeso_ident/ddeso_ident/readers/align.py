@@ -1,5 +1,7 @@
 """Chosen signals to records: one time grid, split wherever a sample is missing."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ddeso_core.errors import DataError
@@ -11,6 +13,7 @@ from .signals import Log, Record, Signal
 def to_log(u: list[Signal], y: list[Signal], given: float | None, notes: list[str]) -> Log:
     """Records on the clock of the slowest output."""
     chosen = u + y
+    _untangle(chosen)
     clocks = list(dict.fromkeys(signal.clock for signal in chosen if signal.clock))
     if not clocks:
         if len({len(signal.values) for signal in chosen}) > 1:
@@ -62,6 +65,19 @@ def to_log(u: list[Signal], y: list[Signal], given: float | None, notes: list[st
         table[:, i], how = (_held if i < len(u) else _interpolated)(own, values, times, step)
         notes.append(f"'{signal.name}' was {how} at the times of '{chosen[base].name}'.")
     return Log(split(table, len(u), even, times if sample_time else None, notes), sample_time, u, y)
+
+
+def _untangle(chosen: list[Signal]) -> None:
+    """Give each signal its own clock, if they fill the rows of one table by turns."""
+    clock = chosen[0].clock
+    if not clock or any(signal.clock is not clock for signal in chosen):
+        return
+    present = [~np.isnan(signal.values) for signal in chosen]
+    fewest = min(rows.sum() for rows in present)
+    if fewest > 1 and np.all(present, axis=0).sum() < fewest / 20:
+        for signal, rows in zip(chosen, present, strict=True):
+            signal.values = signal.values[rows]
+            signal.clock = replace(clock, values=clock.values[rows])
 
 
 def split(

@@ -127,6 +127,9 @@ def unit_scale(clock: Signal, given: float | None, notes: list[str]) -> float | 
             if abs(step * scale / given - 1) < 0.05 if given else since_1970:
                 notes.append(f"'{clock.name}' has no unit; took it as {unit}.")
                 return scale
+        if given and step == 1:
+            notes.append(f"'{clock.name}' steps by 1; took it as counting samples.")
+            return given
         if given or step < 600:
             notes.append(
                 f"'{clock.name}' has no unit and steps by {step:.4g}; took it as seconds. "

@@ -27,12 +27,13 @@ _MARKS = (
 )
 _COMMA_NUMBER = re.compile(r"[+\-−]?[\d. '\xa0\u202f]*,\d+([eE][+-]?\d+)?")
 _POINT_NUMBER = re.compile(r"[+\-−]?[\d, ']*\.\d+([eEdD][+-]?\d+)?")
+_FRACTION = re.compile(r"\.\d*([eE][+-]?\d*)?$")
 _THOUSANDS = re.compile(r"[+\-−]?[1-9]\d{0,2}[,.]\d{3}")
 
 
 def read_table(path: Path, notes: list[str]) -> list[Signal]:
     """The columns of a text file."""
-    blocks = _blocks(path, _encoding(path, notes))
+    blocks = _blocks(path, _encoding(path, notes), notes)
     head = next(blocks, [])
     layout = find_layout(head[:_HEAD_LINES], notes)
     body = _Body(layout, head[: layout.start], notes)
@@ -63,7 +64,7 @@ def _encoding(path: Path, notes: list[str]) -> str:
     return "utf-8"
 
 
-def _blocks(path: Path, encoding: str) -> Iterator[list[str]]:
+def _blocks(path: Path, encoding: str, notes: list[str]) -> Iterator[list[str]]:
     rest = ""
     with path.open(encoding=encoding, errors="replace") as file:
         while text := file.read(limits.LINE_CHARACTERS):
@@ -71,9 +72,21 @@ def _blocks(path: Path, encoding: str) -> Iterator[list[str]]:
             limits.check(len(rest), limits.LINE_CHARACTERS - 1, "characters in one line")
             if len(text) < limits.LINE_CHARACTERS:  # the end, where padding may follow
                 lines, rest = [*lines, rest.rstrip("\0\x1a")], ""
+                if _ends_mid_number(lines[-11:]):
+                    notes.append(
+                        f"left out the last line ('{lines.pop()[:60]}'), as it breaks off."
+                    )
             yield lines
     if rest:
         yield [rest]
+
+
+def _ends_mid_number(lines: list[str]) -> bool:
+    """Whether the last number is shorter than the fixed format of the lines above it."""
+    tails = [_FRACTION.search(line.replace(",", ".") if ";" in line else line) for line in lines]
+    *above, last = (len(tail[0]) if tail else 0 for tail in tails)
+    fixed = len(above) >= 10 and len(set(above)) == 1
+    return fixed and last < above[0] and bool(re.match(r"\s*[+-]?\d", lines[-1]))
 
 
 def _seconds(cell: str) -> float:
