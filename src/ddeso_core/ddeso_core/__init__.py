@@ -1,1 +1,31 @@
-"""Data-driven observer and subspace predictive control on NumPy arrays, without ROS."""
+"""The method, on NumPy arrays and without ROS: identify a rig, observe its mismatch, control it.
+
+The names listed here are the library's public interface. The modules behind them are not.
+"""
+
+from ddeso_core.controller import Command, Controller
+from ddeso_core.errors import (
+    ConfigError,
+    DataError,
+    DdesoError,
+    ModelError,
+    UnstableTuningWarning,
+)
+from ddeso_core.identification import identify
+from ddeso_core.model import Model, Signals
+from ddeso_core.observer import Estimate, Observer
+
+__all__ = [
+    "Command",
+    "ConfigError",
+    "Controller",
+    "DataError",
+    "DdesoError",
+    "Estimate",
+    "Model",
+    "ModelError",
+    "Observer",
+    "Signals",
+    "UnstableTuningWarning",
+    "identify",
+]

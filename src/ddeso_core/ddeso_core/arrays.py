@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ddeso_core.errors import ConfigError, DataError, DdesoError
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 Record = tuple[Array, Array]
 
 

@@ -20,6 +20,10 @@ class ConfigError(DdesoError):
     """A setting is unknown or out of range."""
 
 
+class UnstableTuningWarning(UserWarning):
+    """The closed loop is unstable on the identified predictor."""
+
+
 def suggest(wrong: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists them all."""
     names = list(known)

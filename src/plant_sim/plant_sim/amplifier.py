@@ -1,5 +1,7 @@
 """The two-stage current amplifier of Lazar and Verheijen (2022), averaged over the switching."""
 
+import numpy as np
+
 from plant_sim.linear import LinearDynamics, discretise
 
 BUS_VOLTAGE = 360.0  # V
@@ -21,5 +23,5 @@ def amplifier(sample_time: float) -> LinearDynamics:
         [0, 0, per_c, 0, per_c],
         [term / LOAD_L for term in load],
     ]
-    b = [[BUS_VOLTAGE * per_l, 0], [0, 0], [0, BUS_VOLTAGE * per_l], [0, 0], [0, 0]]
+    b = BUS_VOLTAGE * per_l * np.eye(5)[:, [0, 2]]
     return LinearDynamics(*discretise(a, b, sample_time), [[0, 0, 0, 0, 1]])

@@ -1,0 +1,275 @@
+"""Subspace predictive control in velocity form, with or without compensation of the dead zone."""
+
+import math
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ddeso_core import feedback, problem
+from ddeso_core.actuator import ActuatorMap
+from ddeso_core.arrays import Array, numbers, sample
+from ddeso_core.errors import ConfigError, DataError, UnstableTuningWarning, suggest
+from ddeso_core.model import Model
+from ddeso_core.observer import Estimate
+from ddeso_core.parking import Rest
+from ddeso_core.solvers import Solver
+from ddeso_core.tuning import Tuning
+
+
+class Command(NamedTuple):
+    """The controller's answer at one step."""
+
+    u: Array
+    """(inputs,): always within the input limits, and within the move limit where both can hold."""
+    status: str
+    """`optimal`, `constrained` (a limit shaped the plan), `parked` (at rest in the dead zone),
+    `filling` (the history is not yet full, so the input is held) or `fallback` (the solver
+    failed, so the plan that ignores the limits was clamped)."""
+    compensation: str
+    """The mode really used: `off` whenever no estimate is given."""
+
+
+class Controller:
+    """Plans the effective input over the model's horizon, and commands the first move.
+
+    Weights and limits take a scalar or one value per channel, and weights also a matrix.
+
+    Args:
+        model: from `identify` or `Model.load`.
+        output_weight: cost per squared unit of tracking error.
+        move_weight: cost per squared unit of change in the input.
+        input_limits: `(lower, upper)` on the command, or None.
+        move_limit: the largest change of the command in one step, or None.
+        compensation: `off` is plain SPC, `paper` feeds the change of d̂ to the prediction, and
+            `learned` commands through the inverse of the observer's actuator map.
+        terminal: `cost` adds the Riccati cost of all steps after the horizon, and `set` also
+            asks, softly, to end where the limits can be kept for ever.
+        output_limits: soft `(lower, upper)` on the outputs, or None.
+        solver: `osqp` or `daqp`, for the steps on which a limit binds.
+
+    Attributes:
+        spectral_radius: of the loop without limits on the identified predictor; stable below 1.
+        fallbacks: steps so far on which the solver failed.
+
+    Raises:
+        ConfigError: a setting is out of range. An unstable one only warns.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        output_weight: ArrayLike = 10.0,
+        move_weight: ArrayLike = 0.1,
+        input_limits: tuple[ArrayLike, ArrayLike] | None = None,
+        move_limit: ArrayLike | None = None,
+        compensation: str = "learned",
+        terminal: str = "none",
+        *,
+        output_limits: tuple[ArrayLike, ArrayLike] | None = None,
+        solver: str = "osqp",
+    ) -> None:
+        self._model = model
+        self._inputs, self._outputs = inputs, outputs = model.inputs, model.outputs
+        layout, width = problem.Layout(model), inputs + outputs
+        self._x = x = np.zeros(layout.size)
+        x[layout.one] = 1
+        end = layout.history.stop
+        self._older, self._newer = x[: end - width], x[width:end]
+        self._newest = x[end - width : layout.mismatch_change.stop]
+        self._lowest, self._highest = x[layout.lowest], x[layout.highest]
+        self._flat_reference = x[layout.reference]
+        self._reference = self._flat_reference.reshape(model.horizon, outputs)
+        self._first_reference, self._last_reference = self._reference[0], self._reference[-1]
+        self._zeros = [0.0] * inputs
+        self._identity = self._actuator = ActuatorMap.identity(inputs)
+        self._rest = Rest(model)
+        self.fallbacks = 0
+        self._settings: dict[str, Any] = {
+            "output_weight": output_weight,
+            "move_weight": move_weight,
+            "input_limits": input_limits,
+            "move_limit": move_limit,
+            "compensation": compensation,
+            "terminal": terminal,
+            "output_limits": output_limits,
+            "solver": solver,
+        }
+        self._apply(self._settings)
+        self.reset()
+
+    def retune(self, **changes: Any) -> None:
+        """Changes any of the constructor's settings between two steps: all of them, or none."""
+        for name in changes:
+            if name not in self._settings:
+                raise ConfigError(f"There is no setting '{name}'. {suggest(name, self._settings)}")
+        self._apply(self._settings | changes)
+
+    def _apply(self, settings: dict[str, Any]) -> None:
+        tuning = Tuning.checked(self._model, settings)
+        programme = problem.build(self._model, tuning)
+        solver = Solver(programme, self._inputs, tuning.solver)
+        radius = feedback.spectral_radius(self._model, programme.state_gain(self._inputs))
+        if radius >= 1 + 1e-9:
+            warnings.warn(
+                f"This tuning is unstable on the identified predictor: its spectral radius is "
+                f"{radius:.4f}. Try terminal 'cost', a longer horizon, or `ddeso tune`.",
+                UnstableTuningWarning,
+                stacklevel=3,
+            )
+        self._settings, self._solver, self.spectral_radius = settings, solver, radius
+        self._compensation = tuning.compensation
+        self._limits = np.column_stack([*tuning.input_limits, tuning.move_limit]).tolist()
+        self._use(self._actuator)
+
+    @property
+    def compensation(self) -> str:
+        """The mode. Setting it while running does not bump the effective input."""
+        return self._compensation
+
+    @compensation.setter
+    def compensation(self, mode: str) -> None:
+        self.retune(compensation=mode)
+
+    def reset(self) -> None:
+        """Empties the history, as after a gap in the samples."""
+        self._seen = 0
+        self._u: list[float] = []
+        self._d_hat: list[float] | None = None
+        self._rest.reset()
+
+    def step(
+        self,
+        u_applied: ArrayLike,
+        y: ArrayLike,
+        reference: ArrayLike,
+        estimate: Estimate | None = None,
+    ) -> Command:
+        """The command that follows the measurement `y`.
+
+        Args:
+            u_applied: `(inputs,)`, the input of the step that ended with `y`.
+            y: `(outputs,)`.
+            reference: `(outputs,)`, or `(rows, outputs)` for the outputs from the next step on.
+                The last row holds to the end of the horizon.
+            estimate: the observer's for this step. Without one, this is plain SPC.
+
+        Raises:
+            DataError: a value has the wrong shape or is not finite. Nothing has then changed.
+        """
+        u = sample(u_applied, self._inputs, "u_applied")
+        outputs = sample(y, self._outputs, "y")
+        self._preview(reference)
+        mode, mismatch_change = self._take(estimate)
+
+        v = self._push(u, outputs, mismatch_change)
+        if self._seen < self._model.past:
+            return Command(self._clamped(u), "filling", mode)
+
+        move, status = self._solver.first_move(self._x)
+        if status == "fallback":
+            self.fallbacks += 1
+        wanted = [now + change for now, change in zip(v, move, strict=False)]
+        if mode == "learned":
+            wanted, parked = self._through_inverse(v, wanted, outputs)
+            if parked and status == "optimal":
+                status = "parked"
+        return Command(self._clamped(wanted), status, mode)
+
+    def observe(self, u_applied: ArrayLike, y: ArrayLike) -> None:
+        """Takes in a step whose command is no longer needed, so that the history has no gap."""
+        u = sample(u_applied, self._inputs, "u_applied")
+        self._push(u, sample(y, self._outputs, "y"), self._zeros)
+
+    def _push(self, u: list[float], y: list[float], mismatch_change: list[float]) -> list[float]:
+        """Adds a step to the history, and returns its effective input."""
+        v, moves = [], []
+        for band, now, before in zip(self._actuator, u, self._u or u, strict=False):
+            v.append(band.effective(now))
+            moves.append(v[-1] - band.effective(before))
+        self._older[:] = self._newer
+        self._newest[:] = moves + y + v + mismatch_change
+        self._u = u
+        self._seen += 1
+        return v
+
+    def _preview(self, reference: ArrayLike) -> None:
+        rows = reference
+        if type(rows) is not np.ndarray or rows.dtype.char != "d":
+            rows = numbers(rows, "reference")
+        horizon, outputs = shape = self._reference.shape
+        if rows.shape == shape or rows.shape == (outputs,) or (rows.shape == () and outputs == 1):
+            self._reference[:] = rows
+        elif rows.ndim == 2 and len(rows) and rows.shape[1] == outputs:
+            self._reference[: len(rows)] = rows[:horizon]
+            self._reference[len(rows) :] = rows[-1]
+        else:
+            raise DataError(
+                f"reference has shape {rows.shape}. It must be ({outputs},) or (rows, {outputs})."
+            )
+        if not math.isfinite(self._flat_reference.dot(self._flat_reference)):
+            raise DataError("reference is not finite. Give a number for every output.")
+
+    def _take(self, estimate: Estimate | None) -> tuple[str, list[float]]:
+        """Adopts what the mode uses of the estimate. Returns the mode, and the change of d̂."""
+        mode, actuator, d_hat = self._compensation, self._identity, None
+        if estimate is None:
+            mode = "off"
+        elif mode == "learned":
+            actuator = estimate.actuator
+        elif mode == "paper" and estimate.ready:
+            d_hat = sample(estimate.d_hat, self._inputs, "d_hat")
+        if actuator is not self._actuator:
+            self._use(actuator)
+        before, self._d_hat = self._d_hat, d_hat
+        if d_hat is None or before is None:
+            return mode, self._zeros
+        return mode, [now - then for now, then in zip(d_hat, before, strict=True)]
+
+    def _use(self, actuator: ActuatorMap) -> None:
+        """Past moves stay as they were: a new map changes no history, and so causes no kick."""
+        if len(actuator) != self._inputs:
+            raise DataError(f"The estimate is for {len(actuator)} inputs, not {self._inputs}.")
+        self._actuator = actuator
+        limits = np.nan_to_num(np.array(self._limits)[:, :2].T, posinf=0, neginf=0)
+        self._lowest[:], self._highest[:] = actuator.effective(limits)
+
+    def _through_inverse(
+        self, v: list[float], wanted: list[float], y: list[float]
+    ) -> tuple[list[float], bool]:
+        """The command for each wanted effective input, and whether any input is parked.
+
+        At rest, an input parks when it would cross the band. One that carries a load never does.
+        """
+        set_point = self._first_reference.tolist()
+        if set_point != self._last_reference.tolist():
+            self._rest.reset()
+        resting = self._rest.update(y, set_point)
+        u, parked = [], False
+        for band, before, after in zip(self._actuator, v, wanted, strict=False):
+            if resting and before * after <= 0 and band.lower < band.upper:
+                u.append((band.lower + band.upper) / 2)
+                parked = True
+            else:
+                u.append(band.inverse(after))
+        return u, parked
+
+    def _clamped(self, wanted: list[float]) -> Array:
+        """The limits bind the command itself, the jump across the band included."""
+        u = []
+        for value, before, (lowest, highest, step) in zip(
+            wanted, self._u, self._limits, strict=False
+        ):
+            if not abs(value - before) <= step:
+                value = _furthest(before, value, step)
+            u.append(lowest if value < lowest else highest if value > highest else value)
+        return np.array(u)
+
+
+def _furthest(start: float, towards: float, step: float) -> float:
+    """At most `step` from `start`, also after rounding. A plan that overflowed holds."""
+    if math.isnan(towards):
+        return start
+    value = start + math.copysign(step, towards - start)
+    return math.nextafter(value, start) if abs(value - start) > step else value

@@ -1,0 +1,75 @@
+"""The one-step predictor as a linear system, on which stability and terminal terms are found.
+
+Its state is ξ = (Δu_p, y_p - r): the past moves and the past errors, oldest first.
+"""
+
+import numpy as np
+
+from ddeso_core.arrays import Array
+from ddeso_core.errors import ConfigError
+from ddeso_core.model import Model
+
+DECAYED = 1e-3  # the invariant set looks ahead until responses fall to this share of their peak
+LONGEST_TAIL = 400
+
+
+def state_space(model: Model) -> tuple[Array, Array, Array]:
+    """A, B and C of ξ(k+1) = A ξ(k) + B Δu(k), with y(k) - r = C ξ(k)."""
+    m, p, predictor = model.inputs, model.outputs, model.predictor
+    moves, size = model.past * m, model.past * (m + p)
+    a, b = np.zeros((size, size)), np.zeros((size, m))
+    a[:moves, :moves] = np.eye(moves, k=m)
+    a[moves:, moves:] = np.eye(size - moves, k=p)
+    a[-p:] = np.hstack([predictor.p1[:p], predictor.p2[:p]])
+    b[moves - m : moves] = np.eye(m)
+    b[-p:] = predictor.gamma[:p, :m]
+    return a, b, np.eye(size)[-p:]
+
+
+def spectral_radius(model: Model, gain: Array) -> float:
+    """Of the loop Δu = gain ξ. Below one, it is stable on the identified predictor."""
+    a, b, _ = state_space(model)
+    return float(np.abs(np.linalg.eigvals(a + b @ gain)).max())
+
+
+def riccati(model: Model, q: Array, r: Array) -> tuple[Array, Array]:
+    """The cost ξᵀ P ξ of all steps after this one, and the gain K that achieves it."""
+    from scipy.linalg import solve_discrete_are
+
+    a, b, c = state_space(model)
+    stage = c.T @ q @ c
+    try:
+        cost = solve_discrete_are(a, b, stage, r)
+    except (np.linalg.LinAlgError, ValueError):
+        raise ConfigError(
+            "No terminal cost exists for this model and these weights: the inputs cannot hold "
+            "every output at its own set-point. Use terminal 'none', or fewer outputs."
+        ) from None
+    return cost - stage, -np.linalg.solve(r + b.T @ cost @ b, b.T @ cost @ a)
+
+
+def tail(model: Model, gain: Array) -> tuple[Array, Array]:
+    """How the loop Δu = gain ξ goes on after the horizon, for the robust invariant set.
+
+    The signals of each step are the move, the input's travel so far, and the next error.
+
+    Returns:
+        rows: `(steps, signals, states)`, the signals as functions of ξ at the horizon.
+        margins: `(steps, signals)`, the most that a mismatch which stays within the observer's
+            noise can add to them by then.
+    """
+    a, b, c = state_space(model)
+    closed, size = a + b @ gain, len(a)
+    # The last columns follow a step of mismatch: a move that the controller did not make.
+    state = np.hstack([np.eye(size), np.zeros_like(b)])
+    travel, steps = np.zeros((model.inputs, state.shape[1])), []
+    for step in range(LONGEST_TAIL):
+        move = gain @ state
+        travel = travel + move
+        state = closed @ state + (np.hstack([np.zeros_like(a), b]) if step == 0 else 0)
+        steps.append(np.vstack([move, travel, c @ state]))
+    rows, response = np.split(np.array(steps), [size], axis=2)
+    margins = np.cumsum(np.abs(np.diff(response, axis=0, prepend=0)) @ model.estimate_noise, axis=0)
+    change = np.linalg.norm(np.diff(rows, axis=0, prepend=0), axis=2)
+    length = np.flatnonzero((change > DECAYED * change.max(axis=0)).any(axis=1))[-1] + 1
+    return rows[:length], margins[:length]

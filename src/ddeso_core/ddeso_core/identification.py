@@ -1,0 +1,285 @@
+"""From records to a model."""
+
+import math
+from collections.abc import Iterable, Sequence
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from ddeso_core import projection
+from ddeso_core.actuator import ActuatorMap
+from ddeso_core.actuator_fit import can_show_dead_zone, fit_actuator
+from ddeso_core.arrays import Array, Record, checked_records, whole_number
+from ddeso_core.errors import ConfigError, DataError, suggest
+from ddeso_core.hankel import excitation_condition, triangle, window_count
+from ddeso_core.model import Model, Signals
+from ddeso_core.predictors import REGULARISATIONS, Form, Predictor, Regression
+
+MOST_CHANNELS = 32
+LONGEST_WINDOW = 500
+MOST_COLUMNS = 3000  # channels times (past + horizon): the width of the Hankel matrix
+MOST_TUNING_SAMPLES = 50_000  # settings are chosen on this many; the final fit takes them all
+PASTS = (5, 10, 15, 20, 30, 40)
+CLEARLY_BETTER = 0.8
+PAST_SLACK = 1.05  # the shortest past wins whose error is within this factor of the best
+
+
+def identify(
+    records: Iterable[tuple[ArrayLike, ArrayLike]],
+    sample_time: float,
+    past: int | None = None,
+    horizon: int = 20,
+    observer_window: int | None = None,
+    *,
+    regularisation: float | None = None,
+    predictor: Literal["incremental", "ispc"] = "incremental",
+    behaviour: Literal["effective", "proxy"] = "effective",
+    signals: Signals | None = None,
+    origin: Sequence[str] = (),
+) -> Model:
+    """Learns the predictors, the observer's gain and the actuator map.
+
+    Args:
+        records: `(u, y)` pairs, each `(samples, channels)`, where `u[k]` is applied after `y[k]`
+            is measured. The first is the nominal record. Any may hold the dead zone.
+        sample_time: seconds between samples.
+        past: samples that the predictor looks back; by default chosen on held-out data.
+        horizon: samples that it looks ahead.
+        observer_window: samples that the observer looks back; by default `past`.
+        regularisation: Tikhonov weight on scaled signals; by default chosen on held-out data.
+        predictor: `ispc` gives the published baseline, without enforced integral action.
+        behaviour: `proxy` builds the observer from the paper's H = [U; D; Y] of the records
+            after the first, instead of from the effective input of all.
+        signals: the channels' names and units.
+        origin: where the records came from, to be kept in the model file.
+
+    Raises:
+        DataError: the records are malformed, too short or not exciting.
+        ConfigError: a setting is out of range.
+    """
+    data = checked_records(records)
+    inputs, outputs = data[0][0].shape[1], data[0][1].shape[1]
+    signals = signals or Signals.numbered(inputs, outputs)
+    _check_settings(data, sample_time, regularisation, predictor, behaviour, signals)
+    horizon = whole_number(horizon, "horizon", 1, LONGEST_WINDOW)
+    # One thread is faster on such narrow matrices, and gives the same bits on any core count.
+    with threadpool_limits(1):
+        chosen = _choose_past(data, horizon) if past is None else past
+        past = whole_number(chosen, "past", 1, LONGEST_WINDOW)
+        window = past if observer_window is None else observer_window
+        window = whole_number(window, "observer_window", 1, LONGEST_WINDOW)
+        data = _usable(data, max(past + horizon, 2 * window))
+        excitation_condition(data, max(past + horizon, window))
+
+        actuator, edge_error, linear = _take_out_dead_zone(data, past, horizon)
+        weights = _record_weights(linear, past)
+        incremental, regularisation = _fit(
+            linear, predictor, past, horizon, weights, regularisation
+        )
+        absolute, _ = _fit(linear, "absolute", past, 1, weights)
+
+        u_all, y_all = (np.vstack(s) for s in zip(*data, strict=True))
+        phi = projection.phi(absolute, inputs, outputs)
+        visible = projection.visible_directions(phi, u_all.std(axis=0), y_all.std(axis=0))
+        slow_gain = projection.effective_gain(linear, 2 * window, visible, weights)
+        if behaviour == "proxy":
+            gain = projection.proxy_gain(data[1:], absolute, window, visible)
+        else:
+            gain = projection.effective_gain(linear, window, visible, weights)
+            gain = projection.with_steady_state_of(slow_gain, gain, linear)
+        return Model(
+            sample_time=float(sample_time),
+            past=past,
+            horizon=horizon,
+            observer_window=window,
+            regularisation=regularisation,
+            predictor=incremental,
+            phi=phi,
+            visible=visible,
+            gain=gain,
+            slow_gain=slow_gain,
+            actuator=actuator,
+            edge_error=edge_error,
+            input_range=np.column_stack([u_all.min(axis=0), u_all.max(axis=0)]),
+            estimate_noise=_scatter(linear, gain),
+            change_noise=_scatter(linear, slow_gain, window),
+            rest_tolerance=_rest_tolerance(linear, absolute),
+            signals=signals,
+            origin=tuple(origin) or tuple(f"array of {len(u)} samples" for u, _ in data),
+        )
+
+
+def _check_settings(
+    data: Sequence[Record],
+    sample_time: float,
+    regularisation: float | None,
+    predictor: str,
+    behaviour: str,
+    signals: Signals,
+) -> None:
+    inputs, outputs = data[0][0].shape[1], data[0][1].shape[1]
+    if not isinstance(sample_time, Real) or not 0 < sample_time < math.inf:
+        raise ConfigError(f"sample_time must be a positive number of seconds, not {sample_time!r}.")
+    if regularisation is not None and not 0 < regularisation < math.inf:
+        raise ConfigError(f"regularisation must be positive, or None, not {regularisation!r}.")
+    for name, value, known in (
+        ("predictor", predictor, ("incremental", "ispc")),
+        ("behaviour", behaviour, ("effective", "proxy")),
+    ):
+        if value not in known:
+            raise ConfigError(f"{name} cannot be {value!r}. {suggest(str(value), known)}")
+    if behaviour == "proxy" and len(data) < 2:
+        raise ConfigError("behaviour 'proxy' needs an operating record after the nominal one.")
+    if inputs + outputs > MOST_CHANNELS:
+        raise DataError(
+            f"The limit is {MOST_CHANNELS} channels, not {inputs + outputs}. Use fewer."
+        )
+    named = (signals.input_names, signals.input_units, signals.output_names, signals.output_units)
+    if [len(names) for names in named] != [inputs, inputs, outputs, outputs]:
+        raise ConfigError(f"signals must describe {inputs} inputs and {outputs} outputs.")
+    for number, spread in enumerate(np.ptp(np.vstack([y for _, y in data]), axis=0), start=1):
+        if spread == 0:
+            raise DataError(
+                f"Output {number} never changes. Check the sensor, or excite with a larger input."
+            )
+
+
+def _samples_needed(data: Sequence[Record], depth: int) -> int:
+    """Half as many windows again as there are coefficients in a row, so some can be held out."""
+    return math.ceil(1.5 * (data[0][0].shape[1] + data[0][1].shape[1]) * depth) + depth + 1
+
+
+def _usable(data: Sequence[Record], depth: int) -> list[Record]:
+    """The records that are long enough for windows of `depth` samples."""
+    columns = (data[0][0].shape[1] + data[0][1].shape[1]) * depth
+    if columns > MOST_COLUMNS:
+        raise ConfigError(
+            f"The windows need {columns} columns, and the limit is {MOST_COLUMNS}. "
+            "Shorten past, horizon or observer_window; decimate to cover the same time."
+        )
+    usable = [record for record in data if len(record[0]) > 2 * (depth + 2)]
+    needed = _samples_needed(data, depth)
+    if window_count(usable, depth + 2) + depth + 1 < needed:
+        raise DataError(
+            f"Too little data: these windows need at least {needed} samples in a row, and the "
+            f"longest record has {max(len(u) for u, _ in data)}. "
+            "Record for longer, or shorten past, horizon and observer_window."
+        )
+    return usable
+
+
+def _tuning_part(data: Sequence[Record]) -> list[Record]:
+    share = MOST_TUNING_SAMPLES / sum(len(u) for u, _ in data)
+    lengths = [max(int(share * len(u)), 8 * LONGEST_WINDOW) for u, _ in data]
+    return [(u[:n], y[:n]) for (u, y), n in zip(data, lengths, strict=True)]
+
+
+def _choose_past(data: Sequence[Record], horizon: int) -> int:
+    scores = {}
+    for past in PASTS:
+        try:
+            # With twice the depth, what is held out still leaves a well-determined fit.
+            part = _tuning_part(_usable(data, 2 * (past + horizon)))
+        except (DataError, ConfigError):
+            break
+        scores[past] = Regression(part, "incremental", past, horizon).validate(part)[1]
+    good = (past for past, score in scores.items() if score <= PAST_SLACK * min(scores.values()))
+    return next(good, PASTS[0])
+
+
+def _fit(
+    data: Sequence[Record],
+    form: Form,
+    past: int,
+    horizon: int,
+    weights: Sequence[float],
+    regularisation: float | None = None,
+) -> tuple[Predictor, float]:
+    regression = Regression(data, form, past, horizon)
+    if regularisation is None:
+        regularisation, _ = regression.validate(_tuning_part(data), weights)
+    return regression.fit(data, regularisation, weights), float(regularisation)
+
+
+def _take_out_dead_zone(
+    data: Sequence[Record], past: int, horizon: int
+) -> tuple[ActuatorMap, Array, list[Record]]:
+    """The map, its edges' errors, and the records with the effective input in place of u.
+
+    The first record may be the paper's nominal one, taken without the dead zone. It then stays.
+    """
+
+    def through(actuator: ActuatorMap) -> list[Record]:
+        return [(actuator.effective(u), y) for u, y in data]
+
+    def misfit(records: Sequence[Record]) -> float:
+        regression = Regression(records, "incremental", past, horizon)
+        factor = regression.factor(_tuning_part(records))
+        return float(
+            regression.errors(factor, regression.solve(factor, REGULARISATIONS[0]))[-1].prod()
+        )
+
+    if window_count(data[1:], past + horizon) > _samples_needed(data, past + horizon):
+        actuator, edge_error = fit_actuator(data[1:], past, horizon)
+        mapped = through(actuator)
+        nominal = [data[0], *mapped[1:]]
+        if misfit(nominal) < CLEARLY_BETTER * misfit(mapped):
+            return actuator, edge_error, nominal
+        if not can_show_dead_zone(data[0][0]):
+            return actuator, edge_error, mapped
+    actuator, edge_error = fit_actuator(data, past, horizon)
+    return actuator, edge_error, through(actuator)
+
+
+def _record_weights(data: Sequence[Record], past: int) -> list[float]:
+    """One over each record's prediction error, so that unexplained mismatch does little harm."""
+    part = _tuning_part(data)
+    regression = Regression(part, "absolute", past, 1)
+    factors = [regression.factor([record]) for record in part]
+    counts = np.array([len(u) - past for u, _ in part])
+    long = counts > 5 * len(factors[0])  # a short record could be fitted exactly, and take over
+    weights = np.ones(len(part))
+    for _ in range(12 if long.any() and len(part) > 1 else 0):
+        shares = weights * np.sqrt(counts / np.sum(counts * weights**2))
+        pooled = triangle(*(share * f for share, f in zip(shares, factors, strict=True)))
+        coefficients = regression.solve(pooled, REGULARISATIONS[0])
+        errors = np.array([regression.errors(f, coefficients)[0] for f in factors])
+        error = np.exp(np.log(np.maximum(errors, 1e-300)).mean(axis=1))
+        error = np.where(long, error, np.maximum(error, error[long].max()))
+        weights = np.maximum(error.min() / error, 1e-12)
+    return list(weights)
+
+
+def _scatter(linear: Sequence[Record], gain: projection.Gain, lag: int = 0) -> Array:
+    """Of an estimate where there is no mismatch, or with `lag`, of its change over that time."""
+    estimates = [gain.apply(v, y) for v, y in linear]
+    return _spread(
+        np.vstack([d[lag:] - d[:-lag] if lag else d - d.mean(axis=0) for d in estimates])
+    )
+
+
+def _spread(values: Array) -> Array:
+    """The standard deviation of centred normal values, by a rule that outliers do not sway."""
+    return 1.4826 * np.median(np.abs(values), axis=0)
+
+
+def _rest_tolerance(linear: Sequence[Record], absolute: Predictor) -> Array:
+    """Half a count for a clean encoder, and the noise's standard deviation for a noisy sensor."""
+    error = _spread(np.vstack([projection.prediction_error(absolute, v, y) for v, y in linear]))
+    # White sensor noise reaches that error once directly, and through the output's own past.
+    own_past = np.einsum("iji->ij", absolute.p2.reshape(len(error), -1, len(error)))
+    noise = error / np.sqrt(1 + np.sum(own_past**2, axis=1))
+    tolerances = []
+    for y, level in zip(np.vstack([y for _, y in linear]).T, noise, strict=True):
+        gaps = np.diff(np.unique(y))
+        gaps = gaps[gaps > 1e-9 * np.ptp(y)]
+        count = float(np.median(gaps[gaps < 1.5 * gaps.min()]))
+        on_grid = np.mean(np.abs(gaps / count - np.rint(gaps / count)) < 0.1) > 0.9
+        if on_grid and level < count:
+            tolerances.append(0.5001 * count)
+        else:
+            tolerances.append(max(level, 1e-4 * y.std()))
+    return np.array(tolerances)

@@ -1,0 +1,131 @@
+"""Everything that identification learns about a rig."""
+
+from dataclasses import dataclass
+from os import PathLike
+
+import numpy as np
+
+from ddeso_core.actuator import ActuatorMap
+from ddeso_core.arrays import Array
+from ddeso_core.errors import ModelError
+from ddeso_core.predictors import Predictor
+from ddeso_core.projection import Gain
+
+
+@dataclass(frozen=True)
+class Signals:
+    """Names and units of the channels. A unit is empty where it is not known.
+
+    `from_plant` says that the names came from the plant's own messages, not from a log's columns.
+    """
+
+    input_names: tuple[str, ...]
+    output_names: tuple[str, ...]
+    input_units: tuple[str, ...]
+    output_units: tuple[str, ...]
+    from_plant: bool = False
+
+    @classmethod
+    def numbered(cls, inputs: int, outputs: int) -> "Signals":
+        names = [tuple(f"{x}{i + 1}" for i in range(n)) for x, n in (("u", inputs), ("y", outputs))]
+        return cls(names[0], names[1], ("",) * inputs, ("",) * outputs)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Made by `identify` or `Model.load`. Below, m counts the inputs and p the outputs."""
+
+    sample_time: float
+    """Seconds."""
+    past: int
+    horizon: int
+    observer_window: int
+    regularisation: float
+    predictor: Predictor
+    """The incremental predictor, from the effective input."""
+    phi: Array
+    """(p, m): one-step prediction error per unit of constant mismatch."""
+    visible: Array
+    """(directions, m): the combinations of mismatch that the outputs show."""
+    gain: Gain
+    """L_d."""
+    slow_gain: Gain
+    """The same over twice the window: later but far quieter, to follow the edges and the load."""
+    actuator: ActuatorMap
+    edge_error: Array
+    """(m, 2): standard error of each edge; infinite where the data could not show one."""
+    input_range: Array
+    """(m, 2): smallest and largest input in the records."""
+    estimate_noise: Array
+    """(m,): standard deviation of d̂, in input units."""
+    change_noise: Array
+    """(m,): the same for the slow estimate's change over one window."""
+    rest_tolerance: Array
+    """(p,): the smallest error that the sensor can tell from zero, in output units."""
+    signals: Signals
+    origin: tuple[str, ...] = ()
+    """Where the records came from."""
+
+    @property
+    def inputs(self) -> int:
+        return len(self.actuator)
+
+    @property
+    def outputs(self) -> int:
+        return len(self.phi)
+
+    @property
+    def dead_zone(self) -> Array:
+        """(m, 2): lower and upper edge in input units; zeros where none was found."""
+        return np.array(self.actuator)[:, :2]
+
+    @property
+    def slopes(self) -> Array:
+        """(m, 2): the slope below and above the dead zone. Their mean is one."""
+        return np.array(self.actuator)[:, 2:]
+
+    @property
+    def kappa(self) -> float:
+        """Lemma 1's κ: the gain from the mismatch's variation in a window to the error of d̂."""
+        return float(np.linalg.norm(self.gain.l_u, 2))
+
+    def estimate_bound(self, rate: float) -> float:
+        """Lemma 1's ε_d = κ c σ_d, for a mismatch that changes by at most `rate` a step.
+
+        It bounds the visible part of d - d̂ on data without noise.
+        """
+        return self.kappa * float(np.linalg.norm(np.arange(self.observer_window))) * rate
+
+    def check_plant(self, sample_time: float, plant: Signals) -> None:
+        """Raises ModelError unless this model fits a plant with that sample time and channels."""
+        own, fix = self.signals, "Identify this plant, or use the model that belongs to it."
+        if abs(sample_time - self.sample_time) > 1e-3 * sample_time:
+            raise ModelError(
+                f"The model's sample time is {self.sample_time:g} s, "
+                f"but the plant's is {sample_time:g} s. {fix}"
+            )
+        for kind, names, units, plant_names, plant_units in (
+            ("input", own.input_names, own.input_units, plant.input_names, plant.input_units),
+            ("output", own.output_names, own.output_units, plant.output_names, plant.output_units),
+        ):
+            if len(names) != len(plant_names) or (own.from_plant and names != plant_names):
+                raise ModelError(
+                    f"The model's {kind} channels are {list(names)}, "
+                    f"but the plant's are {list(plant_names)}. {fix}"
+                )
+            for name, unit, other in zip(plant_names, units, plant_units, strict=True):
+                if unit and other and unit.casefold() != other.casefold():
+                    raise ModelError(f"The model has {name} in {unit}, the plant in {other}. {fix}")
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Writes a ROS 2 parameter file, whole or not at all."""
+        from ddeso_core import files, model_file
+
+        files.write_text(path, model_file.to_text(self))
+
+    @staticmethod
+    def load(path: str | PathLike[str]) -> "Model":
+        """Raises ModelError for a file that is missing, truncated, edited or too new."""
+        from ddeso_core import files, model_file
+
+        return model_file.from_text(files.read_text(path, ModelError), str(path))

@@ -1,0 +1,162 @@
+"""The model as a ROS 2 parameter file, which allows only scalars and flat lists of one type."""
+
+import hashlib
+import json
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import yaml
+
+from ddeso_core.actuator import ActuatorMap
+from ddeso_core.arrays import Array
+from ddeso_core.errors import ModelError
+from ddeso_core.files import parse_yaml
+from ddeso_core.model import Model, Signals
+from ddeso_core.predictors import Predictor
+from ddeso_core.projection import Gain
+
+FORMAT_VERSION = 1
+PREFIX = "ddeso_model"
+UNKNOWN = -1.0  # stands for an infinite edge error, which not every ROS 2 parses
+FIX = "Restore it, or make a new one with `ddeso identify`."
+HEADER = f"""\
+# A ddeso model. Matrices are stored row by row. Do not edit it: the checksum covers every value.
+/**:
+  ros__parameters:
+    {PREFIX}:
+"""
+
+
+def to_text(model: Model) -> str:
+    values = _values(model)
+    values["checksum"] = _checksum(values)
+    return HEADER + "".join(f"      {name}: {_yaml(value)}\n" for name, value in values.items())
+
+
+def from_text(text: str, name: str) -> Model:
+    document = parse_yaml(text, name, ModelError, f"It is truncated or damaged. {FIX}")
+    try:
+        values = document["/**"]["ros__parameters"][PREFIX]
+    except (KeyError, TypeError):
+        values = None
+    if not isinstance(values, dict):
+        raise ModelError(f"{name} is not a ddeso model, or is truncated. {FIX}")
+    return from_values(values, name)
+
+
+def from_values(parameters: Mapping[str, Any], name: str) -> Model:
+    """From the parameters under `PREFIX`, as a file or a ROS node gives them."""
+    values = dict(parameters)
+    version, checksum = values.get("format_version"), values.pop("checksum", None)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise ModelError(
+            f"{name} has format version {version}, which is newer than this ddeso reads "
+            f"({FORMAT_VERSION}). Upgrade ddeso."
+        )
+    if checksum is None:
+        raise ModelError(f"{name} is truncated: its closing checksum is missing. {FIX}")
+    try:
+        if checksum == _checksum(values):
+            return _model(values)
+    except (KeyError, TypeError, ValueError, ZeroDivisionError):
+        pass
+    raise ModelError(f"{name} was edited or damaged: its values do not match its checksum. {FIX}")
+
+
+def _values(model: Model) -> dict[str, Any]:
+    signals, predictor = model.signals, model.predictor
+    matrices = {
+        "actuator": np.array(model.actuator),
+        "edge_error": np.where(np.isfinite(model.edge_error), model.edge_error, UNKNOWN),
+        "input_range": model.input_range,
+        "estimate_noise": model.estimate_noise,
+        "change_noise": model.change_noise,
+        "rest_tolerance": model.rest_tolerance,
+        "phi": model.phi,
+        "visible": model.visible,
+        **{f"gain_{part}": matrix for part, matrix in vars(model.gain).items()},
+        **{f"slow_gain_{part}": matrix for part, matrix in vars(model.slow_gain).items()},
+        "p1": predictor.p1,
+        "p2": predictor.p2,
+        "gamma": predictor.gamma,
+    }
+    return {
+        "format_version": FORMAT_VERSION,
+        "origin": list(model.origin),
+        "sample_time": model.sample_time,
+        "input_names": list(signals.input_names),
+        "input_units": list(signals.input_units),
+        "output_names": list(signals.output_names),
+        "output_units": list(signals.output_units),
+        "names_from_plant": signals.from_plant,
+        "past": model.past,
+        "horizon": model.horizon,
+        "observer_window": model.observer_window,
+        "regularisation": model.regularisation,
+        # ROS 2 would read a subnormal number as text.
+        **{n: (m * (abs(m) >= sys.float_info.min)).ravel().tolist() for n, m in matrices.items()},
+    }
+
+
+def _model(values: Mapping[str, Any]) -> Model:
+    m, p = len(values["input_names"]), len(values["output_names"])
+    past, horizon, window = values["past"], values["horizon"], values["observer_window"]
+
+    def matrix(name: str, *shape: int) -> Array:
+        return np.array(values[name], dtype=float).reshape(shape)
+
+    def gain(name: str, depth: int) -> Gain:
+        l_u, l_y = matrix(f"{name}_l_u", m, depth * m), matrix(f"{name}_l_y", m, depth * p)
+        return Gain(l_u, l_y, matrix(f"{name}_offset", m))
+
+    rows, edge_error = horizon * p, matrix("edge_error", m, 2)
+    return Model(
+        sample_time=values["sample_time"],
+        past=past,
+        horizon=horizon,
+        observer_window=window,
+        regularisation=values["regularisation"],
+        predictor=Predictor(
+            matrix("p1", rows, past * m),
+            matrix("p2", rows, past * p),
+            matrix("gamma", rows, horizon * m),
+            np.zeros(rows),
+        ),
+        phi=matrix("phi", p, m),
+        visible=matrix("visible", -1, m),
+        gain=gain("gain", window),
+        slow_gain=gain("slow_gain", 2 * window),
+        actuator=ActuatorMap.from_columns(*matrix("actuator", m, 4).T),
+        edge_error=np.where(edge_error == UNKNOWN, np.inf, edge_error),
+        input_range=matrix("input_range", m, 2),
+        estimate_noise=matrix("estimate_noise", m),
+        change_noise=matrix("change_noise", m),
+        rest_tolerance=matrix("rest_tolerance", p),
+        signals=Signals(
+            tuple(values["input_names"]),
+            tuple(values["output_names"]),
+            tuple(values["input_units"]),
+            tuple(values["output_units"]),
+            values["names_from_plant"],
+        ),
+        origin=tuple(values["origin"]),
+    )
+
+
+def _checksum(values: Mapping[str, Any]) -> str:
+    """Of the values, not the text, so that line endings and comments do not matter."""
+    canonical = json.dumps(values, sort_keys=True, default=list)
+    return "sha256:" + hashlib.sha256(canonical.encode()).hexdigest()
+
+
+def _yaml(value: Any) -> str:
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_yaml, value)) + "]"
+    if isinstance(value, str):
+        return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=2**30).strip()
+    text = json.dumps(value)
+    if isinstance(value, float) and "." not in text:
+        return text.replace("e", ".0e")  # YAML 1.1 readers take 1e-05 for text
+    return text
