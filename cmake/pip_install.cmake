@@ -24,12 +24,12 @@ foreach(package IN LISTS packages)
   endif()
 
   # Each console script in setup.cfg becomes lib/<package>/<name>, where `ros2 run` looks.
-  file(STRINGS ${root}/src/${package}/setup.cfg scripts REGEX ":main$")
+  file(STRINGS ${root}/src/${package}/setup.cfg scripts REGEX " = [a-z_.]+:[a-z_]+$")
   foreach(script IN LISTS scripts)
-    string(REGEX MATCH "([a-z_]+) = ([a-z_.]+):main" _ "${script}")
+    string(REGEX MATCH "([a-z_]+) = ([a-z_.]+):([a-z_]+)" _ "${script}")
     set(wrapper ${CMAKE_BINARY_DIR}/wrappers/${package}/${CMAKE_MATCH_1})
     file(WRITE ${wrapper} "#!/bin/sh\nexec \"$(dirname \"$0\")/../../bin/python\" -c "
-      "'from ${CMAKE_MATCH_2} import main; raise SystemExit(main())' \"$@\"\n")
+      "'from ${CMAKE_MATCH_2} import ${CMAKE_MATCH_3} as main; raise SystemExit(main())' \"$@\"\n")
     install(PROGRAMS ${wrapper} DESTINATION lib/${package})
   endforeach()
 endforeach()

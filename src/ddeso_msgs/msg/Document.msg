@@ -1,5 +1,3 @@
-# Text that makes a bag complete: the model, the configuration, or the controller's settings.
+# Text that makes a bag complete: the model file, or the configuration in force.
 
-uint32 run                     # settings only
-uint64 step                    # settings only: the first step that used them
 string text                    # YAML

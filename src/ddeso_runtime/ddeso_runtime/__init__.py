@@ -1,1 +1,4 @@
-"""What all ddeso nodes share: topics, configuration, lifecycle, diagnostics and the actuator guard."""
+"""What all ddeso nodes share: configuration, topics, lifecycle, diagnostics and the guard.
+
+Nothing here is a public Python interface. The parameters and topics are.
+"""

@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ddeso_core.errors import ConfigError
+from ddeso_runtime.process import RunError
+from ddeso_runtime.schema import Config
 from quanser_driver import vendor
 
 _OUTPUTS = 8  # of each kind on a Q8, which wants an expiry state for every one
@@ -22,7 +24,7 @@ _CLOCK_TOLERANCE = 1e-3  # how much slower than the computer's the board's clock
 _REREADS = 3
 
 
-class BoardError(RuntimeError):
+class BoardError(RunError):
     """The board failed or refused. The message names the cause and the fix."""
 
 
@@ -313,3 +315,11 @@ def _check_wiring(kind: str, channels: Sequence[int], signs: Sequence[float]) ->
         raise ConfigError(f"{kind}_channels needs different numbers from 0 up, not {channels}.")
     if len(signs) != len(channels) or any(abs(sign) != 1 for sign in signs):
         raise ConfigError(f"{kind}_signs needs 1 or -1 for each of {kind}_channels, not {signs}.")
+
+
+def board_for(config: Config) -> Board:
+    if config.plant != "quanser":
+        raise ConfigError("This configuration is for a simulated plant. Use `quanser`, or a copy.")
+    settings = config.quanser.model_dump(exclude={"output_encoders"})
+    counts = np.broadcast_to(settings["counts_per_turn"], len(settings["encoder_channels"]))
+    return Board(**settings | {"counts_per_turn": counts.tolist()}, sample_time=config.sample_time)

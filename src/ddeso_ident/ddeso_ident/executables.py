@@ -1,0 +1,11 @@
+"""Entry points of this package's nodes."""
+
+from ddeso_runtime.process import run_node
+
+
+def excitation() -> int:
+    return run_node("ddeso_ident.excitation_node", "ExcitationNode")
+
+
+def identification() -> int:
+    return run_node("ddeso_ident.identification_node", "IdentificationNode")

@@ -1,0 +1,42 @@
+"""A tuning's predicted step response and margins, as a table and a plot."""
+
+import numpy as np
+
+from ddeso_core import Model
+from ddeso_ident.tuning import BAND, Prediction, gain_margin
+from ddeso_runtime.page import Block, label, plot, quantity
+
+
+def table(model: Model, prediction: Prediction) -> Block:
+    settings, signals = prediction.config.controller, model.signals
+    step = ", ".join(map(quantity, prediction.step, signals.output_units))
+    peak = ", ".join(map(quantity, np.abs(prediction.u).max(axis=0), signals.input_units))
+    rows = [
+        ("output_weight", str(settings.output_weight)),
+        ("move_weight", str(settings.move_weight)),
+        ("terminal", settings.terminal),
+        ("step", step),
+        (f"settling time, to {BAND:.0%}", quantity(prediction.settling_time, "s")),
+        ("overshoot", f"{prediction.overshoot:.1%}"),
+        ("largest effective input", peak),
+        ("spectral radius", f"{prediction.spectral_radius:.4f}"),
+        ("gain margin", f"{gain_margin(model, prediction.config):.2g} times"),
+        ("phase margin", f"at least {prediction.phase_margin:.0f}°"),
+        ("modulus margin", f"{prediction.modulus_margin:.2f}"),
+    ]
+    return Block("Tuning, as predicted on the model", rows=rows)
+
+
+def response(model: Model, prediction: Prediction) -> Block:
+    shown = max(round(2.5 * prediction.settling_time / model.sample_time), 10)
+    y, u, signals = prediction.y[:shown], prediction.u[:shown], model.signals
+    time = np.arange(len(y)) * model.sample_time
+    with plot("Predicted step response", "From rest, without preview or noise.", 2) as block:
+        top, bottom = block.axes
+        for i, names in enumerate(zip(signals.output_names, signals.output_units, strict=True)):
+            top.plot(time, y[:, i], label=f"output {label(*names)}")
+            top.axhline(prediction.step[i], color="0.4", linestyle=":")
+        for i, names in enumerate(zip(signals.input_names, signals.input_units, strict=True)):
+            bottom.step(time, u[:, i], where="post", label=f"effective {label(*names)}")
+        bottom.set(xlabel="time (s)")
+    return block

@@ -1,0 +1,109 @@
+"""Runs nodes in this process, and closes them whatever happens."""
+
+import gc
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from ddeso_core import ConfigError
+from ddeso_runtime import network
+from ddeso_runtime.node import DdesoNode
+from ddeso_runtime.process import Interrupt
+
+POLL = 0.02  # s between looks at the signals and at whether the work is done
+LINGER = 2.0  # s that a node may ask for before it is closed
+SWITCH_INTERVAL = 2e-4  # s that another Python thread can keep the loop waiting; 5 ms by default
+AnyNode = TypeVar("AnyNode", bound=DdesoNode)
+
+
+@contextmanager
+def ros(arguments: Sequence[str] = ()) -> Iterator[None]:
+    """A ROS context whose traffic stays on loopback, unless peers are named."""
+    with network.confined():
+        try:
+            rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            raise ConfigError(
+                f"ROS cannot start: {error}. Check its arguments, files and ROS_DOMAIN_ID."
+            ) from None
+        try:
+            yield
+        finally:
+            rclpy.try_shutdown()
+
+
+def new_executor() -> Any:
+    """The events executor is several times faster, but early Jazzy releases lack it."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
+class Graph:
+    """Nodes on one executor. They close in reverse order, so add the plant last."""
+
+    def __init__(self, interrupt: Interrupt) -> None:
+        self._interrupt = interrupt
+        self._executor = new_executor()
+        self._nodes: list[DdesoNode] = []
+
+    def __enter__(self) -> "Graph":
+        sys.setswitchinterval(SWITCH_INTERVAL)
+        return self
+
+    def add(self, node: AnyNode, *, start: bool = True) -> AnyNode:
+        self._nodes.append(node)
+        self._executor.add_node(node)
+        if node.has_config and node.config.realtime_priority:
+            _ask_for_priority(node, node.config.realtime_priority)
+        # What exists by now lives to the end. Out of the collector's sight, it causes no pause.
+        gc.freeze()
+        if start and not self._interrupt.requested:
+            node.start()
+        return node
+
+    def spin(self, until: Callable[[], bool], *, interruptible: bool = True) -> None:
+        """Until the condition holds, or a signal comes."""
+        never: Future = Future()
+        while not (until() or (interruptible and self._interrupt.requested)):
+            self._executor.spin_until_future_complete(never, POLL)
+
+    def __exit__(self, *_: object) -> None:
+        with ExitStack() as stack:
+            stack.callback(gc.unfreeze)
+            for node in self._nodes:
+                stack.callback(node.destroy_node)
+                stack.callback(self._executor.remove_node, node)
+            stack.callback(self._executor.shutdown)
+            for node in self._nodes:
+                stack.callback(self._close, node)
+
+    def _close(self, node: DdesoNode) -> None:
+        deadline = time.monotonic() + LINGER
+        try:
+            self.spin(lambda: node.may_close() or time.monotonic() > deadline, interruptible=False)
+        finally:
+            try:
+                node.close()
+            finally:
+                node.active = False
+
+
+def _ask_for_priority(node: DdesoNode, priority: int) -> None:
+    try:
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
+    except (AttributeError, OSError):
+        node.get_logger().warning(
+            "Real-time priority was refused, so this runs at normal priority. "
+            "On Linux, raise `rtprio` in /etc/security/limits.conf."
+        )

@@ -1,0 +1,107 @@
+"""Decides where DDS may send and listen. By default that is this machine's loopback alone.
+
+Left to itself DDS multicasts on every interface, and anyone there could command the motor.
+"""
+
+import ipaddress
+import os
+import socket
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from ddeso_core.errors import ConfigError
+
+PEERS = "DDESO_PEERS"
+SYSTEM = "system"
+LOOPBACK = "127.0.0.1"
+_OTHER_ROUTES = ("ROS_DISCOVERY_SERVER", "ROS_STATIC_PEERS", "ROS_LOCALHOST_ONLY")
+
+# No shared memory: a killed process leaves its segments locked, and then others hang on them.
+# Short heartbeats repair a lost message on the reliable topics in 50 ms instead of 3 s.
+_PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
+<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+  <transport_descriptors><transport_descriptor>
+    <transport_id>udp</transport_id><type>UDPv4</type>
+    <non_blocking_send>true</non_blocking_send>
+    <maxInitialPeersRange>32</maxInitialPeersRange>
+    <interfaceWhiteList>{interfaces}</interfaceWhiteList>
+  </transport_descriptor></transport_descriptors>
+  <participant profile_name="ddeso" is_default_profile="true"><rtps>
+    <userTransports><transport_id>udp</transport_id></userTransports>
+    <useBuiltinTransports>false</useBuiltinTransports>
+    <builtin>
+      <discovery_config><leaseAnnouncement><sec>1</sec></leaseAnnouncement></discovery_config>
+      <metatrafficUnicastLocatorList>{own}</metatrafficUnicastLocatorList>
+      <initialPeersList>{peers}</initialPeersList>
+    </builtin>
+  </rtps></participant>
+  <data_writer profile_name="ddeso_writer" is_default_profile="true">
+    <times><heartbeatPeriod><sec>0</sec><nanosec>50000000</nanosec></heartbeatPeriod></times>
+    <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+    <qos><data_sharing><kind>OFF</kind></data_sharing></qos>
+  </data_writer>
+</profiles>
+"""
+
+
+def profile(peers: Sequence[str] = ()) -> str:
+    """The Fast DDS profile for loopback, and for the interfaces that lead to `peers`."""
+    routes = {LOOPBACK: LOOPBACK} | dict(map(_route, peers))
+    own = sorted(set(routes.values()))
+    return _PROFILE.format(
+        interfaces="".join(f"<address>{address}</address>" for address in own),
+        own=_locators(own),
+        peers=_locators(sorted({*routes})),
+    )
+
+
+@contextmanager
+def confined() -> Iterator[None]:
+    """Sets this process's environment for the ROS nodes that are made inside the block.
+
+    `DDESO_PEERS` lists other machines to talk to, or is `system` to leave DDS as it is set up.
+    """
+    setting = os.environ.get(PEERS, "").strip()
+    if setting == SYSTEM:
+        yield
+        return
+    peers = setting.replace(",", " ").split()
+    for name in _OTHER_ROUTES:
+        os.environ.pop(name, None)
+    if "fastrtps" not in (os.environ.get("RMW_IMPLEMENTATION") or "fastrtps"):
+        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+        os.environ["ROS_STATIC_PEERS"] = ";".join(peers)
+        yield
+        return
+    with tempfile.TemporaryDirectory(prefix="ddeso-dds-") as folder:
+        path = Path(folder, "profile.xml")
+        path.write_text(profile(peers))
+        # SYSTEM_DEFAULT hands discovery to the profile. Without one it would open everything.
+        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"
+        for name in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
+            os.environ[name] = str(path)
+        try:
+            yield
+        finally:
+            os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+
+
+def _route(peer: str) -> tuple[str, str]:
+    """The peer's address, and that of our interface towards it. Nothing is sent."""
+    try:
+        address = socket.gethostbyname(peer)
+        if ipaddress.ip_address(address).is_multicast or address == "0.0.0.0":
+            raise OSError("it is not one machine")
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            probe.connect((address, 7400))
+            return address, probe.getsockname()[0]
+    except (OSError, UnicodeError) as error:
+        raise ConfigError(
+            f"The peer '{peer}' cannot be used: {error}. Give its IPv4 address, and check the link."
+        ) from None
+
+
+def _locators(addresses: Sequence[str]) -> str:
+    return "".join(f"<locator><udpv4><address>{a}</address></udpv4></locator>" for a in addresses)

@@ -1,0 +1,83 @@
+"""The outermost layer of every executable: signals, threads, and exit codes.
+
+It imports nothing heavy, so that a Ctrl-C during start-up is already handled.
+"""
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+SUCCESS, FAILED, BAD_INPUT = 0, 1, 2
+_ENDING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+
+
+class RunError(RuntimeError):
+    """A run failed although its input was good. The message names the cause and the fix."""
+
+
+class Interrupt:
+    """While entered, the signals that would end the process only set `requested`.
+
+    That leaves the time to stop the motor and close the bag, which rclpy's own handlers do not.
+    """
+
+    def __init__(self) -> None:
+        self.requested = False
+        self._before: dict[int, Any] = {}
+
+    def __enter__(self) -> "Interrupt":
+        for number in (getattr(signal, name) for name in _ENDING if hasattr(signal, name)):
+            self._before[number] = signal.signal(number, self._request)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._before.items():
+            signal.signal(number, handler)
+
+    def _request(self, *_: object) -> None:
+        self.requested = True
+
+
+def single_threaded_blas() -> None:
+    """Call before NumPy is imported. Worker threads only add jitter to such small products."""
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+
+def exit_code(action: Callable[[], str | None]) -> int:
+    """Runs `action`, which returns why it failed, if it did. Bad input gets no traceback."""
+    from ddeso_core.errors import DdesoError
+
+    try:
+        message, code = action(), FAILED
+    except RunError as error:
+        message, code = str(error), FAILED
+    except DdesoError as error:
+        message, code = str(error), BAD_INPUT
+    if message is None:
+        return SUCCESS
+    print(f"error: {message}", file=sys.stderr, flush=True)
+    return code
+
+
+def run_node(module: str, name: str) -> int:
+    """The `main` of a node's executable."""
+    single_threaded_blas()
+    # Never left: a second signal, as `ros2 launch` sends, must not cut the exit short.
+    interrupt = Interrupt().__enter__()
+
+    def run() -> str | None:
+        from ddeso_runtime.graph import Graph, ros
+
+        with ros(sys.argv), Graph(interrupt) as graph:
+            node = graph.add(getattr(import_module(module), name)())
+            graph.spin(lambda: node.done)
+        return node.failure
+
+    code = exit_code(run)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)  # Python drops its handlers while it shuts down
+    return code

@@ -1,0 +1,91 @@
+"""Turns messages into calls of the controller, and its answers into messages."""
+
+import json
+import secrets
+import warnings
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from ddeso_msgs.msg import Command
+
+from ddeso_core import ConfigError, Controller, Estimate, Model, UnstableTuningWarning
+from ddeso_core.actuator import ActuatorMap
+from ddeso_core.arrays import Array
+from ddeso_runtime.follower import Follower
+
+
+class Pilot:
+    """Each measurement goes to `take`, and at most once to `answer`.
+
+    Attributes:
+        pending: the measurement that has no answer yet.
+        command: the last answer.
+        warning: says so if the tuning is unstable.
+    """
+
+    def __init__(self, model: Model, settings: dict[str, Any]) -> None:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UnstableTuningWarning)
+            self.controller = controller = Controller(model, **settings)
+        self.warning = " ".join(str(warning.message) for warning in caught)
+        self.settings = settings
+        self.follower = Follower(model, self._restart, controller.observe, controller.reset)
+        self.pending: Any = None
+        self.command = Command(source=secrets.randbits(32))
+        self.statuses: Counter[str] = Counter()
+        self._announce = True
+        self._columns: tuple[Any, ...] = ()
+
+    def retune(self, settings: dict[str, Any], *, allow_unstable: bool = False) -> None:
+        """Whole or not at all. A change that makes a stable loop unstable is refused."""
+        with warnings.catch_warnings():
+            lenient = allow_unstable or self.controller.spectral_radius >= 1
+            warnings.simplefilter("ignore" if lenient else "error", UnstableTuningWarning)
+            try:
+                self.controller.retune(**settings)
+            except UnstableTuningWarning as warning:
+                raise ConfigError(str(warning)) from None
+        self.settings, self._announce = settings, True
+
+    def _restart(self) -> None:
+        """Also drops the solver's warm start, so that a replay from here repeats exactly."""
+        self.controller.reset()
+        self.retune(self.settings, allow_unstable=True)
+
+    def reset(self) -> None:
+        self.pending = None
+        self.follower.reset()
+
+    def take(self, measurement: Any) -> None:
+        unanswered, self.pending = self.pending, None
+        if unanswered is not None:
+            self.controller.observe(unanswered.u_applied, unanswered.y)
+        self.follower.advance(measurement)
+        self.pending = measurement
+
+    def answer(self, reference: Array, estimate: Any, *, engaged: bool = True) -> Any:
+        """The command for the pending measurement. Without an estimate it is plain SPC."""
+        measurement, self.pending = self.pending, None
+        used = self._converted(estimate) if estimate is not None and engaged else None
+        u, y = np.frombuffer(measurement.u_applied), np.frombuffer(measurement.y)
+        result = self.controller.step(u, y, reference, used)
+        self.statuses[result.status] += 1
+
+        command, follower = self.command, self.follower
+        command.stamp, command.run, command.step = measurement.stamp, follower.run, follower.step
+        command.started_at, command.unbroken_since = follower.started_at, follower.unbroken_since
+        command.u, command.reference = result.u.tolist(), reference.tobytes()
+        command.status, command.compensation = result.status, result.compensation
+        command.used_estimate = used is not None
+        command.settings = json.dumps(self.settings) if self._announce else ""
+        self._announce = False
+        return command
+
+    def _converted(self, message: Any) -> Estimate:
+        """The map stays the same object while it is unchanged, which the controller relies on."""
+        columns = (message.lower_edge, message.upper_edge, message.lower_slope, message.upper_slope)
+        if columns != self._columns:
+            self._actuator, self._columns = ActuatorMap.from_columns(*columns), columns
+        d_hat, load = np.frombuffer(message.d_hat), np.frombuffer(message.load)
+        return Estimate(d_hat, message.ready, self._actuator, load)

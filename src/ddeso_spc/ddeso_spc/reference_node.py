@@ -1,0 +1,69 @@
+"""The reference node: blocks of the trajectory, sent well ahead of the plant."""
+
+import math
+from typing import Any
+
+from ddeso_msgs.msg import Reference
+
+from ddeso_runtime import topics
+from ddeso_runtime.node import DdesoNode
+from ddeso_runtime.schema import Config
+from ddeso_spc.trajectory import trajectory
+
+AHEAD = 1000  # steps that a block always reaches past the plant: more than any horizon
+BEHIND = 20  # steps that it reaches back, for a controller that is a little late
+
+
+class ReferenceNode(DdesoNode):
+    NAME = "reference"
+    SECTIONS = {"reference": True}
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self._blocks = topics.REFERENCE.publisher(self)
+        topics.STATUS.subscribe(self, self._on_status)
+        topics.SETPOINT.subscribe(self, self._on_setpoint)
+        self._status: Any = None
+        self._set_point: list[float] | None = None
+        self._sent = range(0)
+
+    def activate(self) -> None:
+        self._publish(self.config)
+
+    def reconfigure(self, config: Config) -> None:
+        if config.reference.kind != self.config.reference.kind:
+            self._set_point = None
+        if self.active:
+            self._publish(config)
+
+    def _on_status(self, status: Any) -> None:
+        new_run = self._status is None or status.run != self._status.run
+        if new_run and self._status is not None:
+            self._set_point = None
+        self._status = status
+        if self.active and (new_run or status.elapsed not in self._sent):
+            self._publish(self.config)
+
+    def _on_setpoint(self, message: Any) -> None:
+        outputs = len(self.config.signals.outputs)
+        if self.config.reference.kind != "topic":
+            self.get_logger().warning("Set-point ignored: reference.kind is not `topic`.")
+        elif len(message.data) != outputs or not all(map(math.isfinite, message.data)):
+            self.get_logger().warning(f"Set-point ignored: it must be {outputs} finite number(s).")
+        else:
+            self._set_point = list(message.data)
+            if self.active:
+                self._publish(self.config)
+
+    def _publish(self, config: Config) -> None:
+        if config.reference.kind == "topic":
+            if self._set_point is None and self._status is not None:
+                self._set_point = list(self._status.y)
+            if self._set_point is not None:
+                self._blocks.publish(Reference(values=self._set_point, holds=True))
+                self._sent = range(2**62)
+            return
+        first = max(self._status.elapsed - BEHIND, 0) if self._status else 0
+        rows = trajectory(config, first, 2 * AHEAD)
+        self._blocks.publish(Reference(first=first, values=rows.ravel().tolist()))
+        self._sent = range(first, first + AHEAD)

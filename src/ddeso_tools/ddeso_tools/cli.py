@@ -1,0 +1,132 @@
+"""The `ddeso` command line. It imports a command's code only to run it, so --help is quick."""
+
+import argparse
+import math
+from collections.abc import Sequence
+
+from ddeso_runtime import process
+
+CONFIG = "a YAML file, or a shipped name: torsion, amplifier, four_tank or quanser"
+ARM = "let hardware move at once; without it, the driver waits for the arm service"
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a positive number, not '{text}'")
+
+
+def _count(text: str) -> int:
+    value = _positive(text)
+    if not value.is_integer() or value > 2**31:
+        raise argparse.ArgumentTypeError(f"must be a whole number, not '{text}'")
+    return int(value)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="ddeso",
+        description="Data-driven dead-zone compensation and predictive control, on ROS 2.",
+        epilog="Exit status: 0 on success, 1 for a failed run or a replay that differed, "
+        "2 for bad input.",
+    )
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    def settings(sub: argparse.ArgumentParser) -> None:
+        sub.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="change one setting, such as controller.compensation=off; may be repeated",
+        )
+
+    def rig(sub: argparse.ArgumentParser) -> None:
+        sub.add_argument("config", metavar="CONFIG", help=CONFIG)
+        sub.add_argument("--arm", action="store_true", help=ARM)
+        sub.add_argument("--force", action="store_true", help="replace a bag that is there")
+        sub.add_argument("--namespace", help="the ROS namespace of the nodes")
+        settings(sub)
+
+    def bag(sub: argparse.ArgumentParser) -> None:
+        sub.add_argument("bag", metavar="BAG", help="a rosbag2 folder")
+        sub.add_argument("--namespace", help="which rig, if the bag holds several")
+
+    sub = command("demo", "excite, identify and control a simulated rig, and compare the modes")
+    sub.add_argument("study", nargs="?", default="torsion", choices=["torsion", "amplifier"])
+    sub.add_argument("--out", metavar="DIR", help="where the results go (default: out/STUDY)")
+    sub.add_argument("--force", action="store_true", help="replace results that are there")
+    settings(sub)
+
+    sub = command("check", "pulse a Quanser rig gently, to check its signs and gain")
+    sub.add_argument("config", metavar="CONFIG", help=CONFIG)
+    sub.add_argument("--arm", action="store_true", help="confirm that the motor may move")
+    sub.add_argument("--volts", type=_positive, default=0.9, help="the larger pulse (default: 0.9)")
+    sub.add_argument(
+        "--speed-per-volt", type=_positive, default=1.475, help="expected rad/s (default: 1.475)"
+    )
+    settings(sub)
+
+    sub = command("excite", "take the records that identification needs")
+    rig(sub)
+    sub.add_argument("--out", metavar="DIR", required=True, help="gets one bag for each record")
+
+    sub = command("identify", "make a model from records, and validate it")
+    sub.add_argument("records", metavar="RECORD", nargs="+", help="bag, CSV, MAT or NPZ")
+    sub.add_argument("--out", metavar="MODEL", required=True, help="the model file to write")
+    sub.add_argument("--config", help="takes the windows from its identification section")
+    sub.add_argument("--inputs", metavar="A,B", help="by name, or by position from 1")
+    sub.add_argument("--outputs", metavar="C", help="likewise")
+    sub.add_argument("--sample-time", metavar="S", type=_positive, help="of the rows, in seconds")
+    sub.add_argument("--decimate", metavar="K", type=_count, help="keep every Kth sample")
+    sub.add_argument("--past", metavar="T", type=_count, help="default: chosen on held-out data")
+    sub.add_argument("--horizon", metavar="N", type=_count, help="default: 20")
+    sub.add_argument("--observer-window", metavar="W", type=_count, help="default: the past")
+
+    sub = command("tune", "find weights for a settling time, and write them as a configuration")
+    sub.add_argument("model", metavar="MODEL", help="from ddeso identify")
+    sub.add_argument("--config", required=True, help="gives the limits and the step")
+    sub.add_argument("--out", metavar="FILE", required=True, help="the configuration to write")
+    sub.add_argument(
+        "--settling-time", metavar="S", type=_positive, help="default: the fastest calm tuning"
+    )
+    settings(sub)
+
+    sub = command("run", "close the loop")
+    rig(sub)
+    sub.add_argument("--model", required=True, help="from ddeso identify")
+    sub.add_argument("--duration", metavar="S", type=_positive, help="seconds under control")
+    sub.add_argument("--record", metavar="BAG", help="write a bag of the run")
+
+    sub = command("replay", "feed a bag through the observer and controller, and compare")
+    bag(sub)
+    sub.add_argument("--model", help="instead of the bag's own")
+    sub.add_argument("--config", help="for a bag that holds none")
+    sub.add_argument("--speed", type=_positive, help="times real time (default: flat out)")
+
+    sub = command("report", "make a self-contained HTML page from a bag")
+    bag(sub)
+    sub.add_argument("--out", metavar="FILE", help="default: BAG.html")
+    sub.add_argument("--csv", metavar="FILE", help="also export every step")
+    return top
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parser().parse_args(argv)
+    process.single_threaded_blas()
+
+    def run() -> None:
+        from ddeso_tools import commands
+
+        getattr(commands, arguments.command)(arguments)
+
+    try:
+        return process.exit_code(run)
+    except KeyboardInterrupt:  # only where no motor can run: nodes handle the signal themselves
+        return process.exit_code(lambda: "Interrupted.")

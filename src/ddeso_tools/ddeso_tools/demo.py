@@ -1,0 +1,96 @@
+"""`ddeso demo`: a case study from excitation to report, every step through the nodes."""
+
+import json
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from ddeso_core import ConfigError, Model, files
+from ddeso_runtime import outputs, page
+from ddeso_runtime.schema import Config
+from ddeso_tools import metrics, run_report, studies
+from ddeso_tools.recording import Run, read_recording
+from ddeso_tools.session import Session
+from ddeso_tools.timeline import timeline
+
+METRICS_VERSION = 1
+RESULTS = ("model.yaml", "model.validation.html", "metrics.json", "report.html", "run")
+
+
+class Bench:
+    """Takes records and runs in a scratch folder."""
+
+    def __init__(self, session: Session, folder: Path) -> None:
+        self._session, self._folder, self._count = session, folder, 0
+
+    def _place(self, name: str | None) -> Path:
+        self._count += 1
+        return self._folder / (name or str(self._count))
+
+    def excite(self, config: Config) -> list[Path]:
+        return self._session.excite(config, self._place(None))
+
+    def identify(self, config: Config, bags: list[Path], name: str | None = None) -> Model:
+        print("Identifying ...", file=sys.stderr, flush=True)
+        records, out = [str(bag) for bag in bags], str(self._place(name))
+        return self._session.identify(config, records=records, out=out, quiet=True).model
+
+    def run(self, title: str, config: Config, model: Model, name: str | None = None) -> Run:
+        bag = self._place(name)
+        self._session.run(config, model, bag, title=f"Running {title}")
+        self._session.raise_if_interrupted()
+        return read_recording(bag).longest
+
+
+def run_demo(session: Session, study: str, config: Config, out: Path, force: bool) -> None:
+    """Results reach `out` only once all of them exist."""
+    if config.plant != "simulator" or config.duration is None:
+        raise ConfigError("A demo needs a simulated plant and a duration. Leave both as shipped.")
+    outputs.check_bag(out / "run", force)
+    for path in (out / name for name in RESULTS[:-1]):
+        if path.is_dir() or (path.exists() and not force):
+            raise ConfigError(
+                f"{path} exists. Choose another --out, or give --force to replace it."
+            )
+
+    with tempfile.TemporaryDirectory(prefix="ddeso-demo-") as scratch:
+        folder = Path(scratch)
+        bench = Bench(session, folder)
+        bags = bench.excite(config)
+        model = bench.identify(config, bags, "model.yaml")
+        recorded = getattr(studies, f"recorded_{study}")(config)
+        run = bench.run("the recorded run", recorded, model, "run")
+        table, plot, comparison = getattr(studies, f"compare_{study}")(bench, config, model, bags)
+
+        line = timeline(run)
+        tables = run_report.tables(run, line)
+        found = _found(model)
+        figures: dict[str, Any] = {
+            "format_version": METRICS_VERSION,
+            "study": study,
+            "seed": config.seed,
+            "dead_zone": model.dead_zone.tolist(),
+            "comparison": comparison,
+            "run": metrics.summary(line),
+        }
+        files.write_text(folder / "metrics.json", json.dumps(figures, indent=2) + "\n")
+        blocks = [table, plot, found, *tables, *run_report.plots(line)]
+        page.write(folder / "report.html", f"ddeso demo: {study}", blocks)
+
+        out.mkdir(parents=True, exist_ok=True)
+        outputs.clear_bag(out / "run", force)
+        for name in RESULTS:
+            shutil.move(folder / name, out / name)
+    page.show([found, table, page.Block("Written", [str(out / name) for name in RESULTS])])
+
+
+def _found(model: Model) -> page.Block:
+    rows = [
+        (name, f"{lower:+.4f} to {upper:+.4f} {unit}" if lower < upper else "none")
+        for name, unit, (lower, upper) in zip(
+            model.signals.input_names, model.signals.input_units, model.dead_zone, strict=True
+        )
+    ]
+    return page.Block("Dead zone found in the records", rows=rows)

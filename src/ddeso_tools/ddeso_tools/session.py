@@ -1,0 +1,185 @@
+"""Runs the real nodes together in this process. Call these inside `ddeso_runtime.graph.ros`."""
+
+import secrets
+import sys
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from rclpy.exceptions import InvalidNamespaceException
+from rclpy.validate_namespace import validate_namespace
+
+from ddeso_core import ConfigError, Model
+from ddeso_ident.excitation_node import ExcitationNode
+from ddeso_observer.node import ObserverNode
+from ddeso_runtime import config as configs
+from ddeso_runtime import outputs
+from ddeso_runtime.graph import Graph
+from ddeso_runtime.plant_node import PlantNode
+from ddeso_runtime.process import Interrupt, RunError
+from ddeso_runtime.schema import Config
+from ddeso_spc.controller_node import ControllerNode
+from ddeso_spc.reference_node import ReferenceNode
+from ddeso_tools.recorder import excitation_bags
+from ddeso_tools.recorder_node import RecorderNode
+from ddeso_tools.recording import Recording
+from ddeso_tools.replay_node import ReplayNode
+
+
+class Session:
+    """Each method raises RunError if its run trips, and DdesoError for bad input.
+
+    Without a `namespace`, real-time runs use the root, where other tools look. Lock-step runs and
+    replays use one of their own, so that several can go on at once.
+    """
+
+    def __init__(self, interrupt: Interrupt, namespace: str | None = None) -> None:
+        self._interrupt = interrupt
+        self._namespace = None if namespace is None else "/" + namespace.strip("/")
+        try:
+            validate_namespace(self._namespace or "/")
+        except InvalidNamespaceException:
+            raise ConfigError(
+                f"'{namespace}' is not a ROS namespace. Use a name like rig_1."
+            ) from None
+
+    def excite(
+        self, config: Config, folder: Path, *, arm: bool = False, force: bool = False
+    ) -> list[Path]:
+        """Takes the configured records, and returns their bags."""
+        bags = [path for path, _ in excitation_bags(configs.for_excitation(config), folder)]
+        for bag in bags:
+            outputs.check_bag(bag, force)
+        options = {"exciting": True, "config": config, "namespace": self._where(config)}
+        recorder = {"bag": str(folder), "force": force, **options}
+        self._drive(
+            "Exciting",
+            [lambda: ExcitationNode(config, None, options["namespace"])],
+            recorder,
+            arm,
+            options,
+        )
+        self.raise_if_interrupted()
+        return bags
+
+    def run(
+        self,
+        config: Config,
+        model: Model,
+        bag: Path | None = None,
+        *,
+        arm: bool = False,
+        force: bool = False,
+        title: str = "Running",
+    ) -> PlantNode:
+        """Closes the loop for the configured duration, or until a signal comes."""
+        model.check_plant(config.sample_time, configs.signals(config))
+        options = {"config": config, "namespace": self._where(config)}
+        nodes = [
+            partial(kind, model=model, **options)
+            for kind in (ReferenceNode, ObserverNode, ControllerNode)
+        ]
+        recorder = None
+        if bag is not None:
+            outputs.check_bag(bag, force)
+            recorder = {"bag": str(bag), "force": force, **options}
+        return self._drive(title, nodes, recorder, arm, options)
+
+    def _drive(
+        self,
+        title: str,
+        nodes: Sequence[Callable[[], Any]],
+        recording: dict[str, Any] | None,
+        arm: bool,
+        options: dict[str, Any],
+    ) -> PlantNode:
+        kind, hardware = _plant_class(options["config"])
+        with Graph(self._interrupt) as graph:
+            # The recorder comes first, to be closed last, but opens its bag only if all else loads.
+            recorder = graph.add(RecorderNode(**recording), start=False) if recording else None
+            for make in nodes:
+                graph.add(make())
+            plant = graph.add(
+                kind(arm=arm or not hardware, wait_for_recorder=bool(recorder), **options)
+            )
+            if recorder:
+                recorder.start()
+            total = plant.settings.duration
+            with _Progress(title) as show:
+                graph.spin(
+                    lambda: (
+                        show(plant.guard.elapsed * plant.settings.sample_time, total) or plant.done
+                    )
+                )
+        if failure := plant.failure or (recorder and recorder.failure):
+            raise RunError(failure)
+        return plant
+
+    def replay(
+        self, recording: Recording, config: Config, model: Model, speed: float = 0.0
+    ) -> None:
+        options = {"config": config, "model": model, "namespace": _private_namespace()}
+        with Graph(self._interrupt) as graph:
+            graph.add(ObserverNode(replay=True, **options))
+            graph.add(ControllerNode(replay=True, **options))
+            node = graph.add(ReplayNode(recording=recording, speed=speed, **options))
+            graph.spin(lambda: node.done)
+        if node.failure:
+            raise RunError(node.failure)
+
+    def identify(self, config: Config | None, **options: Any) -> Any:
+        """Returns the identification node, with its `model` and `verdict`."""
+        from ddeso_ident.identification_node import IdentificationNode
+
+        with Graph(self._interrupt) as graph:
+            node = graph.add(IdentificationNode(config, namespace=_private_namespace(), **options))
+        if not node.done:
+            raise RunError("Interrupted.")
+        return node
+
+    def raise_if_interrupted(self) -> None:
+        if self._interrupt.requested:
+            raise RunError("Interrupted.")
+
+    def _where(self, config: Config) -> str:
+        lock_step = config.plant == "simulator" and config.simulator.lock_step
+        return self._namespace or (_private_namespace() if lock_step else "/")
+
+
+def _private_namespace() -> str:
+    return f"/ddeso_{secrets.token_hex(4)}"
+
+
+def _plant_class(config: Config) -> tuple[type[PlantNode], bool]:
+    """The node, and whether it is hardware."""
+    if config.plant == "quanser":
+        from quanser_driver.node import DriverNode
+
+        return DriverNode, True
+    from plant_sim.node import SimulatorNode
+
+    return SimulatorNode, False
+
+
+class _Progress:
+    """One short line, since drawing a bar would take longer than a control step."""
+
+    def __init__(self, title: str) -> None:
+        self._title, self._next = title, 0.0
+        self._terminal = sys.stderr.isatty()
+
+    def __enter__(self) -> Callable[[float, float | None], None]:
+        print(f"{self._title} ...", end="" if self._terminal else "\n", file=sys.stderr, flush=True)
+        return self._show
+
+    def _show(self, done: float, total: float | None) -> None:
+        if self._terminal and time.monotonic() >= self._next:
+            self._next = time.monotonic() + 0.2
+            amount = f"{done / total:4.0%}" if total else f"{done:.1f} s; Ctrl-C ends the run"
+            print(f"\r{self._title} ... {amount}", end="", file=sys.stderr, flush=True)
+
+    def __exit__(self, error: object, *_: object) -> None:
+        if self._terminal:
+            print(f"\r\x1b[K{self._title} ... {'' if error else 'ended'}", file=sys.stderr)
