@@ -5,11 +5,19 @@ Around zero effective input, every flicker of the sensor would send the command 
 
 from ddeso_core.model import Model
 
-FLICKER = 3.0  # tolerances that one sample may stray: a neighbouring count, or 3σ of noise
+# Both in tolerances, of which one is half a count, or the noise's standard deviation.
+WANDER = 1.8  # the mean may stray this far: to either count around a set-point between two
+FLICKER = 4.5  # one sample may stray this far
+PATIENCE = 4  # windows
 
 
 class Rest:
-    """At rest, the set-point stands still and the sensor cannot tell that it is missed."""
+    """At rest, the set-point stands still and the sensor cannot tell that it is missed.
+
+    Integral action hunts a set-point between two counts for ever, and its mean error then never
+    stays within the tolerance. So rest also begins after a long stay within `WANDER`, and ends
+    only beyond that.
+    """
 
     def __init__(self, model: Model) -> None:
         self._tolerances = model.rest_tolerance.tolist()
@@ -20,18 +28,23 @@ class Rest:
     def reset(self) -> None:
         self._set_point: list[float] = []
         self._means: list[float] = []
-        self._quiet = 0
+        self._near = self._close = 0  # steps in a row within WANDER, and within the tolerance
+        self._resting = False
 
     def update(self, y: list[float], set_point: list[float]) -> bool:
         if set_point != self._set_point:
-            self._set_point, self._quiet = set_point, 0
-            self._means = [0.0] * len(y)
+            self._set_point, self._means = set_point, [0.0] * len(y)
+            self._near, self._close, self._resting = 0, 0, False
             return False
-        self._quiet += 1
-        means = self._means
+        means, near, close = self._means, self._near + 1, self._close + 1
         for i, tolerance in enumerate(self._tolerances):
             error = y[i] - set_point[i]
             means[i] += self._smoothing * (error - means[i])
-            if abs(means[i]) > tolerance or abs(error) > FLICKER * tolerance:
-                self._quiet = 0
-        return self._quiet >= self._steps
+            if abs(means[i]) > WANDER * tolerance or abs(error) > FLICKER * tolerance:
+                near, close, self._resting = 0, 0, False
+            elif abs(means[i]) > tolerance:
+                close = 0
+        if close >= self._steps or (close and near >= PATIENCE * self._steps):
+            self._resting = True
+        self._near, self._close = near, close
+        return self._resting
