@@ -38,13 +38,23 @@ def riccati(model: Model, q: Array, r: Array) -> tuple[Array, Array]:
 
     a, b, c = state_space(model)
     stage = c.T @ q @ c
+    refusal = ConfigError(
+        "No terminal cost exists for this model and these weights: the inputs cannot hold "
+        "every output at its own set-point. Use terminal 'none', or fewer outputs."
+    )
+    if model.outputs > model.inputs:
+        raise refusal
+    # Solved in units of each input's range and of the response to it, as the solver needs.
+    u = np.ptp(model.input_range, axis=1)
+    y = (np.abs(model.predictor.gamma[:, : len(u)]) @ u).reshape(model.horizon, -1).max(axis=0)
+    x = np.concatenate([np.tile(u, model.past), np.tile(y, model.past)])
+    unit = np.outer(x, x) / (np.diag(r) @ u**2)
+    scaled_r = r * np.outer(u, u) / (np.diag(r) @ u**2)
     try:
-        cost = solve_discrete_are(a, b, stage, r)
+        cost = solve_discrete_are(a * x / x[:, None], b * u / x[:, None], stage * unit, scaled_r)
     except (np.linalg.LinAlgError, ValueError):
-        raise ConfigError(
-            "No terminal cost exists for this model and these weights: the inputs cannot hold "
-            "every output at its own set-point. Use terminal 'none', or fewer outputs."
-        ) from None
+        raise refusal from None
+    cost /= unit
     return cost - stage, -np.linalg.solve(r + b.T @ cost @ b, b.T @ cost @ a)
 
 
@@ -59,14 +69,16 @@ def tail(model: Model, gain: Array) -> tuple[Array, Array]:
             noise can add to them by then.
     """
     a, b, c = state_space(model)
-    closed, size = a + b @ gain, len(a)
-    # The last columns follow a step of mismatch: a move that the controller did not make.
+    size, moves = len(a), model.past * model.inputs
+    # The last columns follow a step of mismatch: a move that the plant feels, and the law does not.
     state = np.hstack([np.eye(size), np.zeros_like(b)])
-    travel, steps = np.zeros((model.inputs, state.shape[1])), []
-    for step in range(LONGEST_TAIL):
-        move = gain @ state
+    mismatch = np.eye(model.inputs, state.shape[1], k=size)
+    unseen, travel, steps = np.zeros((moves, state.shape[1])), np.zeros_like(mismatch), []
+    for _ in range(LONGEST_TAIL):
+        move = gain @ state - gain[:, :moves] @ unseen
         travel = travel + move
-        state = closed @ state + (np.hstack([np.zeros_like(a), b]) if step == 0 else 0)
+        state = a @ state + b @ (move + mismatch)
+        unseen, mismatch = a[:moves, :moves] @ unseen + b[:moves] @ mismatch, 0 * mismatch
         steps.append(np.vstack([move, travel, c @ state]))
     rows, response = np.split(np.array(steps), [size], axis=2)
     margins = np.cumsum(np.abs(np.diff(response, axis=0, prepend=0)) @ model.estimate_noise, axis=0)

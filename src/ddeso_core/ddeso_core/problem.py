@@ -8,6 +8,7 @@ where z holds the planned moves of the effective input.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,8 +43,8 @@ class Layout:
 class Problem:
     """A side without a limit is marked False in `has_lower` or `has_upper`.
 
-    A row with `softness` s > 0 may be broken, at a price that is counted against the cost of
-    moving that signal by s.
+    `softness` is `(rows, slacks)`: each slack, times its column, is added to A z. Its price is
+    counted against the cost of moving those signals as far. `input_size` is a typical input.
     """
 
     layout: Layout
@@ -55,6 +56,7 @@ class Problem:
     has_lower: Array
     has_upper: Array
     softness: Array
+    input_size: float
 
     @property
     def unconstrained(self) -> Array:
@@ -97,7 +99,23 @@ def build(model: Model, tuning: Tuning) -> Problem:
             limits.add(move, inputs[-1] + travel, reference[-p:] + error, margins)
 
     hessian = (cost[:size, :size] + cost[:size, :size].T) / 2
-    return Problem(layout, hessian, cost[:size, size:], *limits.rows(hessian))
+    a, lower, upper, has_lower, has_upper = limits.rows()
+    softness, input_size = limits.softness(hessian), float(np.ptp(model.input_range, axis=1).max())
+    linear = cost[:size, size:]
+    return Problem(
+        layout, hessian, linear, a, lower, upper, has_lower, has_upper, softness, input_size
+    )
+
+
+class _Group(NamedTuple):
+    """One channel's signal at every step, its bounds, and how slacks enter its rows."""
+
+    signal: Array
+    lower: Array
+    upper: Array
+    has_lower: Array
+    has_upper: Array
+    slack: Array
 
 
 class _Limits:
@@ -114,32 +132,54 @@ class _Limits:
             for pair in self._values
         ]
         self._sides[1] = [x[layout.lowest], x[layout.highest]]
-        self._groups: list[tuple[Array, Array, Array, bool, bool, bool]] = []
+        self._ranges = [high - low for low, high in self._values]
+        if tuning.compensation == "learned":
+            low, high = model.actuator.effective(tuning.input_limits)
+            self._ranges[1] = high - low
+        self._size = len(one) - layout.size
+        self._groups: list[_Group] = []
 
     def add(
         self, moves: Array, inputs: Array, outputs: Array, margins: Array | None = None
     ) -> None:
         """Signals are `(steps, channels, columns)`. With `margins` all are tightened and soft."""
-        column = 0
-        for kind, signal in enumerate((moves, inputs, outputs)):
-            for i, (low, high) in enumerate(zip(*self._values[kind], strict=True)):
-                margin = np.zeros(len(signal)) if margins is None else margins[:, column]
-                margin = np.outer(np.minimum(margin, MOST_TIGHTENING * (high - low)), self._one)
-                lower, upper = (side[i] for side in self._sides[kind])
-                soft = margins is not None or signal is outputs
-                if np.isfinite(low) or np.isfinite(high):
-                    bounds = (lower + margin, upper - margin, np.isfinite(low), np.isfinite(high))
-                    self._groups.append((signal[:, i], *bounds, soft))
+        column, every = 0, np.ones(len(moves), dtype=bool)
+        for kind, signals in enumerate((moves, inputs, outputs)):
+            for i, finite in enumerate(np.isfinite(self._values[kind]).T):
+                signal, (lower, upper) = signals[:, i], (side[i] for side in self._sides[kind])
+                if finite.any() and margins is None:
+                    slack = np.eye(len(every), len(every) if signals is outputs else 0)
+                    sides = every & finite[0], every & finite[1]
+                    self._groups.append(_Group(signal, lower, upper, *sides, slack))
+                elif finite.any() and margins is not None:
+                    margin = np.minimum(margins[:, column], MOST_TIGHTENING * self._ranges[kind][i])
+                    inwards = np.outer(margin, self._one)
+                    self._add_tail(signal, lower + inwards, upper - inwards, finite)
                 column += 1
 
-    def rows(self, hessian: Array) -> list[Array]:
-        """A, L, U, which sides count, and the softness."""
-        size, inverse = len(hessian), np.linalg.inv(hessian)
-        none, no_x = np.zeros(0), np.zeros((0, len(self._one) - size))
-        parts = [(np.zeros((0, size)), no_x, no_x, none > 0, none > 0, none)]
-        for signal, lower, upper, has_lower, has_upper, soft in self._groups:
-            a, each = signal[:, :size], np.ones(len(signal), dtype=bool)
-            reach = np.sqrt(np.sum(a @ inverse * a, axis=1).max())
+    def _add_tail(self, signal: Array, lower: Array, upper: Array, finite: Array) -> None:
+        """A tail has hundreds of steps, so they share one slack, which widens both sides."""
+        is_lower = np.repeat(np.array([True, False])[finite], len(signal))
+        signal, lower, upper = (np.tile(m, (finite.sum(), 1)) for m in (signal, lower, upper))
+        slack = np.where(is_lower, 1.0, -1.0)[:, None]
+        self._groups.append(_Group(signal, lower, upper, is_lower, ~is_lower, slack))
+
+    def rows(self) -> list[Array]:
+        """A, L, U, and which sides count."""
+        size, none = self._size, np.zeros(0, dtype=bool)
+        no_x = np.zeros((0, len(self._one) - size))
+        parts = [(np.zeros((0, size)), no_x, no_x, none, none)]
+        for signal, lower, upper, has_lower, has_upper, _ in self._groups:
             bounds = (lower - signal)[:, size:], (upper - signal)[:, size:]
-            parts.append((a, *bounds, each & has_lower, each & has_upper, each * soft * reach))
+            parts.append((signal[:, :size], *bounds, has_lower, has_upper))
         return [np.concatenate(part) for part in zip(*parts, strict=True)]
+
+    def softness(self, hessian: Array) -> Array:
+        """Each slack is scaled by the furthest that a unit of cost can move its signal."""
+        from scipy.linalg import block_diag
+
+        inverse, blocks = np.linalg.inv(hessian), [np.zeros((0, 0))]
+        for group in self._groups:
+            a = group.signal[:, : self._size]
+            blocks.append(group.slack * np.sqrt(np.sum(a @ inverse * a, axis=1).max()))
+        return block_diag(*blocks)
