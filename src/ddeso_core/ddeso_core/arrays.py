@@ -12,6 +12,7 @@ from ddeso_core.errors import ConfigError, DataError, DdesoError
 
 Array = NDArray[Any]
 Record = tuple[Array, Array]
+LARGEST = 1e100  # squares of larger samples, summed and weighted, would overflow
 
 
 def numbers(value: Any, name: str, error: type[DdesoError] = DataError) -> Array:
@@ -80,6 +81,8 @@ def _signal(value: ArrayLike, name: str) -> Array:
             f"{name} is not finite at sample {bad[0][0]}, channel {bad[0][1] + 1}. "
             "Split the record there and pass both parts."
         )
+    if np.abs(signal).max() > LARGEST:
+        raise DataError(f"{name} exceeds {LARGEST:g}. Rescale it, or cut out the faulty samples.")
     return np.ascontiguousarray(signal)
 
 

@@ -1,7 +1,9 @@
 """Subspace predictive control in velocity form, with or without compensation of the dead zone."""
 
 import math
+import sys
 import warnings
+from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from ddeso_core import feedback, problem
 from ddeso_core.actuator import ActuatorMap
 from ddeso_core.arrays import Array, numbers, sample
 from ddeso_core.errors import ConfigError, DataError, UnstableTuningWarning, suggest
-from ddeso_core.model import Model
+from ddeso_core.model import Model, require_model
 from ddeso_core.observer import Estimate
 from ddeso_core.parking import Rest
 from ddeso_core.solvers import Solver
@@ -70,7 +72,7 @@ class Controller:
         output_limits: tuple[ArrayLike, ArrayLike] | None = None,
         solver: str = "osqp",
     ) -> None:
-        self._model = model
+        self._model = require_model(model)
         self._inputs, self._outputs = inputs, outputs = model.inputs, model.outputs
         layout, width = problem.Layout(model), inputs + outputs
         self._x = x = np.zeros(layout.size)
@@ -118,9 +120,12 @@ class Controller:
                 UnstableTuningWarning,
                 stacklevel=3,
             )
-        self._settings, self._solver, self.spectral_radius = settings, solver, radius
+        self._settings, self._solver, self.spectral_radius = deepcopy(settings), solver, radius
         self._compensation = tuning.compensation
-        self._limits = np.column_stack([*tuning.input_limits, tuning.move_limit]).tolist()
+        step = np.minimum(
+            tuning.move_limit, sys.float_info.max
+        )  # an infinite plan breaks even this
+        self._limits = np.column_stack([*tuning.input_limits, step]).tolist()
         self._use(self._actuator)
 
     @property
@@ -216,6 +221,8 @@ class Controller:
         mode, actuator, d_hat = self._compensation, self._identity, None
         if estimate is None:
             mode = "off"
+        elif not isinstance(estimate, Estimate):
+            raise DataError("estimate must be what Observer.update returned, whole, or None.")
         elif mode == "learned":
             actuator = estimate.actuator
         elif mode == "paper" and estimate.ready:
@@ -269,7 +276,7 @@ class Controller:
 
 def _furthest(start: float, towards: float, step: float) -> float:
     """At most `step` from `start`, also after rounding. A plan that overflowed holds."""
-    if math.isnan(towards):
+    if not math.isfinite(towards):
         return start
     value = start + math.copysign(step, towards - start)
     return math.nextafter(value, start) if abs(value - start) > step else value

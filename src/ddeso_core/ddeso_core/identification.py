@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from numbers import Real
+from os import PathLike
 from typing import Literal
 
 import numpy as np
@@ -23,7 +24,7 @@ LONGEST_WINDOW = 500
 MOST_COLUMNS = 3000  # channels times (past + horizon): the width of the Hankel matrix
 MOST_TUNING_SAMPLES = 50_000  # settings are chosen on this many; the final fit takes them all
 PASTS = (5, 10, 15, 20, 30, 40)
-CLEARLY_BETTER = 0.8
+CLEARLY_BETTER = 0.98  # a gain that is a tenth off adds only about a tenth to an encoder's error
 PAST_SLACK = 1.05  # the shortest past wins whose error is within this factor of the best
 
 
@@ -62,6 +63,7 @@ def identify(
     """
     data = checked_records(records)
     inputs, outputs = data[0][0].shape[1], data[0][1].shape[1]
+    sources = [origin] if isinstance(origin, str | PathLike) else origin
     signals = signals or Signals.numbered(inputs, outputs)
     _check_settings(data, sample_time, regularisation, predictor, behaviour, signals)
     horizon = whole_number(horizon, "horizon", 1, LONGEST_WINDOW)
@@ -108,7 +110,7 @@ def identify(
             change_noise=_scatter(linear, slow_gain, window),
             rest_tolerance=_rest_tolerance(linear, absolute),
             signals=signals,
-            origin=tuple(origin) or tuple(f"array of {len(u)} samples" for u, _ in data),
+            origin=tuple(map(str, sources)) or tuple(f"array of {len(u)} samples" for u, _ in data),
         )
 
 
@@ -121,9 +123,9 @@ def _check_settings(
     signals: Signals,
 ) -> None:
     inputs, outputs = data[0][0].shape[1], data[0][1].shape[1]
-    if not isinstance(sample_time, Real) or not 0 < sample_time < math.inf:
+    if not _positive(sample_time):
         raise ConfigError(f"sample_time must be a positive number of seconds, not {sample_time!r}.")
-    if regularisation is not None and not 0 < regularisation < math.inf:
+    if regularisation is not None and not _positive(regularisation):
         raise ConfigError(f"regularisation must be positive, or None, not {regularisation!r}.")
     for name, value, known in (
         ("predictor", predictor, ("incremental", "ispc")),
@@ -137,14 +139,15 @@ def _check_settings(
         raise DataError(
             f"The limit is {MOST_CHANNELS} channels, not {inputs + outputs}. Use fewer."
         )
+    if not isinstance(signals, Signals):
+        raise ConfigError(f"signals must be a ddeso_core.Signals, or None, not {signals!r}.")
     named = (signals.input_names, signals.input_units, signals.output_names, signals.output_units)
     if [len(names) for names in named] != [inputs, inputs, outputs, outputs]:
         raise ConfigError(f"signals must describe {inputs} inputs and {outputs} outputs.")
-    for number, spread in enumerate(np.ptp(np.vstack([y for _, y in data]), axis=0), start=1):
-        if spread == 0:
-            raise DataError(
-                f"Output {number} never changes. Check the sensor, or excite with a larger input."
-            )
+
+
+def _positive(value: object) -> bool:
+    return isinstance(value, Real) and 0 < float(value) < math.inf
 
 
 def _samples_needed(data: Sequence[Record], depth: int) -> int:
@@ -168,6 +171,11 @@ def _usable(data: Sequence[Record], depth: int) -> list[Record]:
             f"longest record has {max(len(u) for u, _ in data)}. "
             "Record for longer, or shorten past, horizon and observer_window."
         )
+    for number, spread in enumerate(np.ptp(np.vstack([y for _, y in usable]), axis=0), start=1):
+        if spread == 0:
+            raise DataError(
+                f"Output {number} never changes. Check the sensor, or excite with a larger input."
+            )
     return usable
 
 

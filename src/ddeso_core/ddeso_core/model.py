@@ -7,7 +7,7 @@ import numpy as np
 
 from ddeso_core.actuator import ActuatorMap
 from ddeso_core.arrays import Array
-from ddeso_core.errors import ModelError
+from ddeso_core.errors import ConfigError, ModelError
 from ddeso_core.predictors import Predictor
 from ddeso_core.projection import Gain
 
@@ -99,7 +99,7 @@ class Model:
     def check_plant(self, sample_time: float, plant: Signals) -> None:
         """Raises ModelError unless this model fits a plant with that sample time and channels."""
         own, fix = self.signals, "Identify this plant, or use the model that belongs to it."
-        if abs(sample_time - self.sample_time) > 1e-3 * sample_time:
+        if not abs(sample_time - self.sample_time) <= 1e-3 * self.sample_time:
             raise ModelError(
                 f"The model's sample time is {self.sample_time:g} s, "
                 f"but the plant's is {sample_time:g} s. {fix}"
@@ -129,3 +129,10 @@ class Model:
         from ddeso_core import files, model_file
 
         return model_file.from_text(files.read_text(path, ModelError), str(path))
+
+
+def require_model(model: object) -> Model:
+    if not isinstance(model, Model):
+        kind = type(model).__name__
+        raise ConfigError(f"model must come from identify or Model.load, but it is a {kind}.")
+    return model

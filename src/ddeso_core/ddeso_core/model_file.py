@@ -3,7 +3,7 @@
 import hashlib
 import json
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -84,12 +84,12 @@ def _values(model: Model) -> dict[str, Any]:
     }
     return {
         "format_version": FORMAT_VERSION,
-        "origin": list(model.origin),
+        "origin": _texts(model.origin),
         "sample_time": model.sample_time,
-        "input_names": list(signals.input_names),
-        "input_units": list(signals.input_units),
-        "output_names": list(signals.output_names),
-        "output_units": list(signals.output_units),
+        "input_names": _texts(signals.input_names),
+        "input_units": _texts(signals.input_units),
+        "output_names": _texts(signals.output_names),
+        "output_units": _texts(signals.output_units),
         "names_from_plant": signals.from_plant,
         "past": model.past,
         "horizon": model.horizon,
@@ -98,6 +98,11 @@ def _values(model: Model) -> dict[str, Any]:
         # ROS 2 would read a subnormal number as text.
         **{n: (m * (abs(m) >= sys.float_info.min)).ravel().tolist() for n, m in matrices.items()},
     }
+
+
+def _texts(names: Iterable[str]) -> list[str]:
+    """Plain strings that YAML can hold, which the name of a file need not be."""
+    return [name.encode(errors="replace").decode() for name in names]
 
 
 def _model(values: Mapping[str, Any]) -> Model:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ddeso_core.actuator import ActuatorMap
 from ddeso_core.arrays import Array, sample
 from ddeso_core.edges import EdgeTracker
-from ddeso_core.model import Model
+from ddeso_core.model import Model, require_model
 from ddeso_core.projection import Gain
 
 
@@ -33,6 +33,7 @@ class Observer:
     """Estimates the mismatch at every step. With `adapt`, it also follows the dead zone's edges."""
 
     def __init__(self, model: Model, *, adapt: bool = True) -> None:
+        require_model(model)
         self._inputs, self._outputs = inputs, outputs = model.inputs, model.outputs
         self._window = window = model.observer_window
         width = inputs + outputs

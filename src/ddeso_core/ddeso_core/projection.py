@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ddeso_core.arrays import Array, Record
 from ddeso_core.hankel import triangular_factor, windows
@@ -14,6 +15,7 @@ from ddeso_core.predictors import Predictor
 
 SINGULAR_FLOOR = 1e-11  # relative; keeps 1/σ finite on data without noise
 VISIBLE_FLOOR = 1e-7  # relative; a direction of Φ weaker than this is rounding error
+SMOOTHING = 4  # windows that the slow copy of a record is averaged over
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,13 @@ def effective_gain(
     records: Sequence[Record], depth: int, visible: Array, weights: Sequence[float] | None = None
 ) -> Gain:
     """L_d from H = [U; Y] of records without mismatch; d then adds to the U rows."""
-    return _project(records, depth, visible.T, weights)
+    extended, shares = list(records), list(weights or [1.0] * len(records))
+    plain = _project(records, depth, visible.T, shares)
+    for record, weight in zip(records, shares.copy(), strict=True):
+        copy, share = _slow_copy(record, plain, depth)
+        extended.append(copy)
+        shares.append(weight * share)
+    return _project(extended, depth, visible.T, shares)
 
 
 def proxy_gain(records: Sequence[Record], absolute: Predictor, depth: int, visible: Array) -> Gain:
@@ -140,6 +148,19 @@ def _project(
     q, r = np.linalg.qr(w_e)
     l_d = -selector @ np.linalg.solve(r, q.T @ w)
     return Gain(l_d[:, :split].copy(), l_d[:, split:].copy(), -l_d @ centre)
+
+
+def _slow_copy(record: Record, plain: Gain, depth: int) -> tuple[Record, float]:
+    """The record's moving average, which is a trajectory of the same plant, and its weight.
+
+    An excitation is far livelier than a closed loop. Alone, it lets the gain misread slow, large
+    motion by a few percent to save a little noise. The copy enters with half the record's noise,
+    and with less where a load that changes would make it the larger source of error.
+    """
+    length = min(SMOOTHING * depth, len(record[0]) // 4 + 1)
+    u, y = (sliding_window_view(signal, length, axis=0).mean(axis=2) for signal in record)
+    whole, slow = (plain.apply(*signals).std(axis=0) + 1e-300 for signals in (record, (u, y)))
+    return (u, y), min(np.sqrt(length) / 2, 0.7 * (whole / slow).min())
 
 
 def _one_step_inputs(absolute: Predictor, inputs: int, outputs: int) -> Array:
