@@ -137,3 +137,11 @@ def test_a_constant_load_is_rejected_and_moves_no_edge(reference, load):
     assert_array_equal(edges(run) - model.dead_zone, 0)
     assert run.estimates[-1].load == pytest.approx([load], abs=0.01)
     assert np.abs(run.error[1500:1950]).max() < COUNT
+
+
+@pytest.mark.parametrize("reference", [constant(0.3, 5000), sine(5000)], ids=["rest", "sine"])
+def test_a_load_that_comes_and_goes_moves_no_edge(reference):
+    model, loads = rigs.torsion_model(), np.random.default_rng(0).uniform(-0.15, 0.15, 20)
+    changes = {100 + 237 * i: actuator(rigs.BAND, load=load) for i, load in enumerate(loads)}
+    run = run_torsion(torsion(changes=changes), model, reference)
+    assert_array_equal(edges(run) - model.dead_zone, 0)
