@@ -9,15 +9,24 @@ BUILD_INPUTS := pyproject.toml $(wildcard cmake/* src/*/package.xml src/*/setup.
 demo: install
 	$(BIN)/ddeso demo torsion --out out/torsion --force
 
-test: lint
+test: install lint
 	$(BIN)/pytest -n 2
+
+results: install
+	$(BIN)/python benchmarks/results.py $(if $(DATA),--data "$(DATA)")
+
+bench: install $(VENV)/.bench
+	$(BIN)/python benchmarks/performance.py
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The links make edits to launch/ and config/ count at once, as edits to the Python sources do.
 install: $(VENV)/.installed
+	@ln -sf "$(CURDIR)"/config/*.yaml $(SHARE)/config/
+	@ln -sf "$(CURDIR)"/launch/*.py $(SHARE)/launch/
 
 clean:
 	rm -rf $(VENV) build dist install log
@@ -36,13 +45,9 @@ $(BIN)/python:
 $(BIN)/uv: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv
 
-# The links make edits to launch/ and config/ count at once, as edits to the Python sources do.
 $(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/uv
 	@echo "Installing into $(VENV) and building the messages; this takes about a minute."
-	rm -f $(SHARE)/config $(SHARE)/launch 2>/dev/null || true
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --reinstall-package ddeso --editable .
-	rm -rf $(SHARE)/config $(SHARE)/launch
-	ln -s "$(CURDIR)/config" "$(CURDIR)/launch" $(SHARE)/
 	touch $@
 
 $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.installed

@@ -25,7 +25,7 @@ class IdentificationNode(DdesoNode):
         "inputs": ("", "Names or positions of the inputs, separated by commas."),
         "outputs": ("", "Likewise for the outputs."),
         "record_sample_time": (0.0, "Seconds between rows, where the records do not say."),
-        "decimate": (1, "Keep every so-manyth sample."),
+        "decimate": (1, "Keep one sample in this many."),
         "past": (0, "Instead of the configuration's, unless 0."),
         "horizon": (0, "Likewise."),
         "observer_window": (0, "Likewise."),

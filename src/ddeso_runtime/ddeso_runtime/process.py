@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import Any
 
 SUCCESS, FAILED, BAD_INPUT = 0, 1, 2
+LAUNCHED = "DDESO_LAUNCHED"
 _ENDING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 
 
@@ -25,8 +26,14 @@ class Interrupt:
     """
 
     def __init__(self) -> None:
-        self.requested = False
+        self._signalled = False
         self._before: dict[int, Any] = {}
+        self._parent = os.getppid() if os.environ.get(LAUNCHED) else None
+
+    @property
+    def requested(self) -> bool:
+        """Also true once `ros2 launch` is gone: when it is killed, it stops none of its nodes."""
+        return self._signalled or self._parent not in (None, os.getppid())
 
     def __enter__(self) -> "Interrupt":
         for number in (getattr(signal, name) for name in _ENDING if hasattr(signal, name)):
@@ -38,7 +45,7 @@ class Interrupt:
             signal.signal(number, handler)
 
     def _request(self, *_: object) -> None:
-        self.requested = True
+        self._signalled = True
 
 
 def single_threaded_blas() -> None:

@@ -20,6 +20,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from ddeso_runtime.installed import share
 from ddeso_runtime.topics import RECORDED
 
+ROWS = 300  # old SQLite takes at most 999 values in a statement
 _NEVER = QosTime(0, 0)
 _QOS = Qos(
     history=QosHistory.KEEP_LAST,
@@ -42,11 +43,26 @@ class _Storage(Sqlite3Writer):
         self.conn = sqlite3.connect(self.path)
         self.conn.executescript(f"BEGIN; {self.SQLITE_SCHEMA} COMMIT;")
         self.cursor = self.conn.cursor()
+        self._values: list[Any] = []
+
+    def write(self, connection: Any, timestamp: int, data: Any) -> None:
+        self._values += (connection.id, timestamp, data)
+
+    def commit(self) -> None:
+        """Many rows to a statement: each one hands the interpreter's lock to and fro."""
+        values, self._values = self._values, []
+        for start in range(0, len(values), 3 * ROWS):
+            part = values[start : start + 3 * ROWS]
+            marks = ",".join(["(?,?,?)"] * (len(part) // 3))
+            self.cursor.execute(
+                f"INSERT INTO messages(topic_id,timestamp,data) VALUES{marks}", part
+            )
+        self.conn.commit()
 
     def close(self, version: int, metadata: str) -> None:
         self.cursor.execute("DELETE FROM metadata")
         self.cursor.execute("INSERT INTO metadata VALUES(1, ?, ?)", (version, metadata))
-        self.conn.commit()
+        self.commit()
 
 
 class _Writer(Writer):
@@ -75,7 +91,7 @@ class BagWriter:
         self._writer.write(self._connections[topic], time, data)
 
     def commit(self) -> None:
-        self._storage.conn.commit()
+        self._storage.commit()
 
     def checkpoint(self) -> None:
         """Commits, and brings metadata.yaml up to date."""

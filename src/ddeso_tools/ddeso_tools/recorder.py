@@ -89,7 +89,6 @@ class Recorder:
         """Writes what is waiting. False if the bag is still empty."""
         for _ in range(len(self._queue)):
             self._write(*self._queue.popleft())
-            time.sleep(0)  # lets the loop's thread run at once, if it is waiting
         return self._time is not None
 
     def _write(self, topic: str, data: bytes) -> None:

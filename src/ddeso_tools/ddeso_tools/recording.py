@@ -129,6 +129,8 @@ def read_recording(path: str | Path, namespace: str | None = None) -> Recording:
     runs: dict[str, dict[int, Run]] = defaultdict(lambda: defaultdict(Run))
     documents: dict[str, dict[str, str]] = defaultdict(dict)
     notes: list[str] = []
+    if not path.exists():
+        raise DataError(f"There is no bag at {path}. Check the path.")
     with limits.naming(path.absolute().name), limits.parsing("recording"):
         for channel, _, data in bag.scan(path, None, notes):
             package, _, kind = channel.msgtype.partition("/msg/")

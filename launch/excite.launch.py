@@ -1,0 +1,37 @@
+"""Takes the records for identification, from the simulator or the rig, as the config says."""
+
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchDescription
+
+from ddeso_runtime import outputs
+from ddeso_runtime.config import for_excitation
+from ddeso_tools import launching
+from ddeso_tools.launching import Values, argument, describe, node
+from ddeso_tools.recorder import excitation_bags
+
+
+def nodes(values: Values) -> list[Any]:
+    config, common = launching.settings(values)
+    bags = excitation_bags(for_excitation(config), Path(values["out"]).expanduser())
+    armed, force = values["arm"] == "true" or config.plant == "simulator", values["force"] == "true"
+    own = {
+        launching.plant_name(config): {"exciting": True, "arm": armed, "wait_for_recorder": True},
+        "excitation": {},
+        "recorder": {"exciting": True, "bag": values["out"], "force": force},
+    }
+    names = launching.on_this_host(values, list(own))
+    for bag, _ in bags if "recorder" in names else ():
+        outputs.check_bag(bag, force)
+    return [node(name, values, common | own[name]) for name in names]
+
+
+def generate_launch_description() -> LaunchDescription:
+    arguments = [
+        argument("config", "torsion"),
+        argument("out", "records", "The folder that gets one bag for each record."),
+        argument("arm", "false"),
+        *launching.shared_arguments(),
+    ]
+    return describe(arguments, nodes)
