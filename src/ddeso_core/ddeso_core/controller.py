@@ -122,9 +122,8 @@ class Controller:
             )
         self._settings, self._solver, self.spectral_radius = deepcopy(settings), solver, radius
         self._compensation = tuning.compensation
-        step = np.minimum(
-            tuning.move_limit, sys.float_info.max
-        )  # an infinite plan breaks even this
+        # Finite even with no limit, so that a plan which overflowed breaks it.
+        step = np.minimum(tuning.move_limit, sys.float_info.max)
         self._limits = np.column_stack([*tuning.input_limits, step]).tolist()
         self._use(self._actuator)
 
@@ -143,6 +142,7 @@ class Controller:
         self._u: list[float] = []
         self._d_hat: list[float] | None = None
         self._rest.reset()
+        self._use(self._identity)
 
     def step(
         self,

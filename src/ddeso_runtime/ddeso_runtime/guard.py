@@ -51,6 +51,10 @@ class Guard:
         self._source: int | None = None
         self._refused: set[int] = set()
 
+    @property
+    def answered(self) -> bool:
+        return self._offered is not None
+
     def arm(self) -> bool:
         """False if the run is over: a stop is latched."""
         if self.state == DISARMED:
@@ -74,7 +78,7 @@ class Guard:
             fault = "from a second source"
         elif step != self.step:
             fault = "stale"
-        elif self._offered is not None:
+        elif self.answered:
             fault = "duplicate"
         elif len(u) != len(self._limits) or not all(map(math.isfinite, u)):
             fault = "malformed"

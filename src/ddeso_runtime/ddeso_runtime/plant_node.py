@@ -17,12 +17,15 @@ from std_srvs.srv import Trigger
 from ddeso_core import ConfigError
 from ddeso_runtime import config as configs
 from ddeso_runtime import topics
-from ddeso_runtime.guard import DISARMED, FINAL, RUNNING, STOPPED, WAITING, Guard
+from ddeso_runtime.guard import DISARMED, FINAL, HOLDING, RUNNING, STOPPED, WAITING, Guard
 from ddeso_runtime.node import ERROR, OK, WARN, DdesoNode, Health
 from ddeso_runtime.shaft_limits import ShaftLimits
 
 REPEATED_ROWS = 8  # a loss of up to this many measurements in a row leaves no gap
 STATUS_STEPS, STATUS_TIME = 200, 0.2  # the status goes out at least this often
+# An unanswered measurement goes out again after this share of a step, so a lost message rarely
+# costs a deadline. Under the shortest wait, the system's own jitter would set that off.
+REPEAT_SHARE, SHORTEST_WAIT = 0.4, 2e-3
 PLANT_OPTIONS = {
     "exciting": (False, "Run for as long as the excitation takes, with no scheduled changes."),
     "wait_for_recorder": (False, "Take no command until the recorder has opened its bag."),
@@ -52,6 +55,9 @@ class PlantNode(DdesoNode):
         self.create_service(Trigger, "arm", self._on_arm)
         self.create_service(Trigger, "stop", self._on_stop)
         self.create_timer(STATUS_TIME, self._publish_status)
+        wait = REPEAT_SHARE * self.settings.sample_time
+        self._repeats = wait >= SHORTEST_WAIT
+        self._repeater = self.create_timer(wait, self._repeat, autostart=False)
         self._latencies: deque[float] = deque(maxlen=1000)
 
     def begin_run(self, *, armed: bool, encoders: Sequence[int] = ()) -> None:
@@ -91,6 +97,8 @@ class PlantNode(DdesoNode):
         message.earlier, message.latency = earlier, self._latency
         self._latency, self._sent_at = math.nan, time.perf_counter()
         self._measurements.publish(message)
+        if self._repeats and not self.lock_step:
+            self._repeater.reset()
         earlier.extend(row)
         del earlier[: -REPEATED_ROWS * len(row)]
         if guard.state != self._shown or guard.step % STATUS_STEPS == 0:
@@ -98,6 +106,14 @@ class PlantNode(DdesoNode):
 
     def publish_again(self) -> None:
         self._measurements.publish(self._message)
+
+    def _repeat(self) -> None:
+        with self.lock:
+            guard = self.guard
+            if self.active and guard.state in (RUNNING, HOLDING) and not guard.answered:
+                self.publish_again()
+            else:
+                self._repeater.cancel()
 
     def accepted(self) -> None:
         """Called when the guard has accepted a command."""
@@ -127,6 +143,7 @@ class PlantNode(DdesoNode):
                 if not self.lock_step and self.guard.step:
                     self._latency = time.perf_counter() - self._sent_at
                     self._latencies.append(self._latency)
+                    self._repeater.cancel()
                 self.accepted()
 
     def _on_recording(self, _: Any) -> None:

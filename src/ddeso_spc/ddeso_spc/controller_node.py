@@ -14,7 +14,8 @@ from ddeso_runtime.schema import Config
 from ddeso_spc.pilot import Pilot
 from ddeso_spc.trajectory import Preview
 
-# Measurements, repeats included, that may pass without their estimate before it counts as lost.
+# Measurements that may pass without their estimate before it counts as lost. While the plant's
+# time stands still, repeats count too.
 PATIENCE_REAL_TIME, PATIENCE_LOCK_STEP, PATIENCE_AT_START = 2, 40, 200
 
 
@@ -69,9 +70,10 @@ class ControllerNode(DdesoNode):
         if not self.active:
             return
         pilot = self.pilot
-        self._unmatched += 1
+        new = pilot.follower.is_new(measurement)
+        self._unmatched += new or measurement.lock_step or not measurement.elapsed
         try:
-            if pilot.follower.is_new(measurement):
+            if new:
                 pilot.take(measurement)
             elif pilot.pending is None:
                 self._commands.publish(pilot.command)

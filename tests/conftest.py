@@ -1,0 +1,79 @@
+import os
+from types import SimpleNamespace
+from unittest import mock
+
+import pytest
+
+import domains
+import rigs
+from ddeso_runtime import network, process
+
+process.single_threaded_blas()
+
+
+@pytest.fixture(autouse=True)
+def own_domain(tmp_path_factory):
+    """Nodes confine themselves to loopback, unless peers are named. Here none are."""
+    logs = str(tmp_path_factory.getbasetemp() / "ros-logs")
+    with (
+        domains.claimed() as domain,
+        mock.patch.dict(os.environ, ROS_DOMAIN_ID=domain, ROS_LOG_DIR=logs),
+    ):
+        os.environ.pop(network.PEERS, None)
+        yield
+
+
+@pytest.fixture(scope="session")
+def model_path(tmp_path_factory):
+    """A model of the shipped torsion rig."""
+    path = tmp_path_factory.mktemp("model") / "model.yaml"
+    rigs.torsion_model().save(path)
+    return str(path)
+
+
+@pytest.fixture
+def ddeso(capfd, tmp_path, monkeypatch):
+    """Runs the command in this process and in an empty folder, and checks its exit status."""
+    from ddeso_tools.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words, status=0):
+        capfd.readouterr()
+        try:
+            code = main([str(word) for word in words])
+        except SystemExit as end:
+            code = end.code
+        out, err = capfd.readouterr()
+        assert code == status, out + err
+        assert "Traceback" not in err
+        return SimpleNamespace(out=" ".join(out.split()), err=err)
+
+    return run
+
+
+@pytest.fixture
+def loop(monkeypatch):
+    """Makes the nodes in this process, on a clock that the test advances."""
+    import stepped
+
+    with stepped.loops(monkeypatch) as make:
+        yield make
+
+
+@pytest.fixture
+def processes(tmp_path):
+    """Starts executables, and ends those that are left."""
+    from spawning import Processes
+
+    with Processes(tmp_path) as started:
+        yield started
+
+
+@pytest.fixture
+def probe():
+    """Makes a node in this process that listens to a rig and calls its services."""
+    import listening
+
+    with listening.probes() as make:
+        yield make

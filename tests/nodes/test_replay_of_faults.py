@@ -1,0 +1,93 @@
+"""A bag alone repeats a real-time run, whatever was lost, changed or restarted during it."""
+
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+from rosbags.rosbag2 import Reader, StoragePlugin, Writer
+
+from ddeso_runtime import topics
+from ddeso_spc.controller_node import ControllerNode
+from ddeso_tools.recording import read_recording
+from stepped import SINE
+
+TIGHT = {"controller.input_limits": [-0.24, 0.24], "controller.move_limit": 0.3}
+
+
+@pytest.fixture
+def eventful(loop, tmp_path):
+    rig, random = loop(SINE | TIGHT, bag=tmp_path / "run"), np.random.default_rng(1)
+    rig.loses = lambda *_: random.random() < 0.05
+    rig.run(150)
+    assert rig.set("controller", {"controller.move_weight": 3e4}).successful
+    rig.run(100)
+    rig.loses, lossy = (lambda _, topic, __: topic == "measurement"), rig.loses
+    rig.run(20)
+    rig.loses = lossy
+    assert rig.transition("observer", "deactivate")
+    rig.run(30)
+    assert rig.transition("observer", "activate")
+    rig.run(100)
+    assert rig.transition("controller", "deactivate", "activate")
+    rig.run(100)
+    rig.controller.trigger_deactivate()
+    rig.run(8)
+    rig.add(ControllerNode)
+    rig.run(200)
+    assert rig.column("missed").sum() > 20
+    assert sum(command.status == "constrained" for command in rig.commands) > 20
+    loop.close()
+    return tmp_path / "run"
+
+
+def test_the_replay_is_exact_and_the_report_lists_the_change(eventful, ddeso):
+    assert "repeats every command to 1e-09" in ddeso("replay", eventful).out
+    ddeso("report", eventful)
+    assert "30000.0" in eventful.with_suffix(".html").read_text()
+
+
+def test_a_late_mcap_bag_of_the_loop_alone_replays_given_its_files(
+    loop, ddeso, tmp_path, model_path
+):
+    """Such a bag is what `ros2 bag record` makes when it is started in mid-run."""
+    rig = loop(TIGHT | {"reference.amplitude": 0.15}, bag=tmp_path / "run")
+    rig.run(900)
+    loop.close()
+    with (
+        Reader(tmp_path / "run") as reader,
+        Writer(tmp_path / "late", version=9, storage_plugin=StoragePlugin.MCAP) as writer,
+    ):
+        kept = [c for c in reader.connections if c.topic in ("/measurement", "/command")]
+        copies = {
+            c.topic: writer.add_connection(
+                f"/lab{c.topic}", c.msgtype, msgdef=c.msgdef.data, rihs01=c.digest
+            )
+            for c in kept
+        }
+        for connection, time, data in list(reader.messages(kept))[500:]:
+            writer.write(copies[connection.topic], time, data)
+    (tmp_path / "rig.yaml").write_text(read_recording(tmp_path / "run").documents["config"])
+
+    assert "--model" in ddeso("replay", "late", status=2).err
+    out = ddeso("replay", "late", "--model", model_path, "--config", "rig.yaml").out
+    assert "repeats every command" in out
+    assert "left out" in out
+
+
+def test_the_nodes_answer_a_bag_that_is_played_at_them(loop, tmp_path):
+    """As `ros2 bag play` does: the stored bytes, on the stored topics, with no plant or clock."""
+    recorded = loop(SINE, bag=tmp_path / "run")
+    recorded.run(200)
+    recorded.close()
+    rig = loop(SINE)
+    assert rig.transition("simulator", "deactivate")
+    rig.commands.clear()
+    player = topics.MEASUREMENT.publisher(rig.node)
+    query = "SELECT data FROM messages m JOIN topics t ON t.id = topic_id WHERE name = ?"
+    with closing(sqlite3.connect(tmp_path / "run/run_0.db3")) as bag:
+        for (data,) in bag.execute(query, ["/measurement"]):
+            player.publish(data)
+            rig.deliver()
+    assert len(rig.commands) > 200
+    assert [c.u for c in rig.commands] == [c.u for c in recorded.commands]

@@ -1,0 +1,117 @@
+"""The driver on one host and the rest on another: two network namespaces joined by a cable."""
+
+import secrets
+import shutil
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+
+import rigs
+from spawning import STANDIN, standin, wait
+from stepped import SINE
+
+ADDRESSES = {"rig": "192.0.2.1", "desk": "192.0.2.2"}
+
+
+def shell(line):
+    subprocess.run(line.split(), check=True, capture_output=True)
+
+
+@pytest.fixture
+def hosts():
+    """For each host, the words that run a command on it."""
+    if not (shutil.which("ip") and shutil.which("nft")):
+        pytest.skip("needs iproute2 and nftables")
+    names, made = {host: f"ddeso-{secrets.token_hex(4)}" for host in ADDRESSES}, []
+    try:
+        try:
+            for name in names.values():
+                shell(f"ip netns add {name}")
+                made.append(name)
+            shell("ip link add cable netns {} type veth peer name cable netns {}".format(*made))
+            for host, name in names.items():
+                shell(f"ip -n {name} address add {ADDRESSES[host]}/24 dev cable")
+                shell(f"ip -n {name} link set lo up")
+                shell(f"ip -n {name} link set cable up")
+                shell(f"ip netns exec {name} nft add table ip link")
+                shell(
+                    f"ip netns exec {name} nft add chain ip link in "
+                    "{ type filter hook input priority 0 ; }"
+                )
+        except subprocess.CalledProcessError as error:
+            pytest.skip(f"needs the right to make network namespaces: {error.stderr!r}")
+        yield {host: f"ip netns exec {name}" for host, name in names.items()}
+    finally:
+        for name in made:
+            shell(f"ip netns delete {name}")
+
+
+def lose(hosts, percent):
+    for on_host in hosts.values():
+        shell(f"{on_host} nft flush chain ip link in")
+        if percent:
+            rule = f"iifname cable numgen random mod 1000 <= {10 * percent - 1} drop"
+            shell(f"{on_host} nft add rule ip link in {rule}")
+
+
+def test_the_loop_crosses_a_lossy_link_and_a_cut_one_gives_0_v(
+    hosts, processes, model_path, tmp_path, monkeypatch
+):
+    monkeypatch.syspath_prepend(STANDIN)
+    from quanser.trace import read
+
+    settings = {"config": "quanser", "model": model_path, "duration": 600} | SINE
+    settings |= {"quanser.watchdog_timeout": 20, "guard.give_up_after": 60}
+    driver = processes.node(
+        "driver",
+        settings | {"arm": True},
+        env=standin(tmp_path / "trace") | {"DDESO_PEERS": ADDRESSES["desk"]},
+        prefix=hosts["rig"].split(),
+    )
+    for name in ("observer", "controller", "reference"):
+        env = {"DDESO_PEERS": ADDRESSES["rig"]}
+        processes.node(name, settings, env=env, prefix=hosts["desk"].split())
+
+    def lines(event):
+        return read(tmp_path / "trace", event)
+
+    def follows_the_sine():
+        """Over the next 2.5 s. Its phase is left free, since the board cannot know it."""
+        first = len(lines("sample"))
+        wait(lambda: len(lines("sample")) > first + 250)
+        y = np.array([line["angles"][2] for line in lines("sample")[first:]])
+        phase = 2 * np.pi * np.arange(len(y)) / 500
+        basis = np.column_stack([np.sin(phase), np.cos(phase)])
+        fit = np.linalg.lstsq(basis, y, rcond=None)[0]
+        close = np.abs(y - basis @ fit).mean() < 2 * rigs.COUNT
+        return close and np.hypot(*fit) == pytest.approx(5 * rigs.DEGREE, rel=0.05)
+
+    lose(hosts, 5)
+    wait(follows_the_sine)
+    lose(hosts, 100)
+    cut = len(lines("write"))
+    wait(lambda: len(lines("write")) > cut + 50)
+    assert not any(line["volts"] for line in lines("write")[cut + 10 :])
+    lose(hosts, 0)
+    wait(follows_the_sine)
+    assert driver.end(signal.SIGTERM) == 0
+    assert lines("close")[-1]["volts"] == 0
+
+
+def test_without_peers_nothing_listens_or_sends_on_the_cable(hosts, processes, model_path):
+    shell(f"{hosts['desk']} nft add rule ip link in iifname cable counter")
+    run = processes.ddeso(
+        *("run", "torsion", "--model", model_path, "--set=simulator.lock_step=false"),
+        prefix=hosts["rig"].split(),
+    )
+    wait(lambda: "Running" in run.output)
+
+    def ask(host, line):
+        return subprocess.check_output(f"{hosts[host]} {line}".split(), text=True)
+
+    bound = [row.split()[3].rpartition(":")[0] for row in ask("rig", "ss -Huan").splitlines()]
+    assert set(bound) == {"127.0.0.1"}
+    assert run.end(signal.SIGINT) == 0
+    assert "packets 0 " in ask("desk", "nft list table ip link")
