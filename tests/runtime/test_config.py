@@ -40,9 +40,7 @@ def test_words_that_yaml_takes_for_booleans_stay_words():
     assert config.controller.compensation == "off"
 
 
-@pytest.mark.parametrize(
-    ("mark", "encoding"), [(codecs.BOM_UTF8, "utf-8"), (b"", "utf-16")]
-)
+@pytest.mark.parametrize(("mark", "encoding"), [(codecs.BOM_UTF8, "utf-8"), (b"", "utf-16")])
 def test_files_as_windows_saves_them(tmp_path, mark, encoding):
     text = SAMPLE.read_text("utf-8") + "# 2°\n"
     (tmp_path / "rig.yaml").write_bytes(mark + text.replace("\n", "\r\n").encode(encoding))

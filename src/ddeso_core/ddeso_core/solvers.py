@@ -12,13 +12,15 @@ SLACK = 0.01  # breaking a soft limit costs 1/SLACK² times what the same change
 UNBOUNDED = 1e30
 HOPELESS = 1e15  # a limit that is broken by this many typical inputs is lost in rounding
 MANY_ROWS = 4  # per unknown. Only a terminal set has more, and OSQP crawls on those
-# By default OSQP is too coarse, and adapts its step by the clock, so that no run would repeat.
+BINDING, ROUNDING = 1e-9, 1e-11  # for a dual and for a broken limit, where w is near one
+CORRECTIONS = 4  # guesses at the binding limits, each mending the one before
+# By default OSQP adapts its step by the clock, so that no run would repeat.
 OSQP_SETTINGS = {
-    "eps_abs": 1e-8,
-    "eps_rel": 1e-8,
+    "eps_abs": 1e-4,
+    "eps_rel": 1e-4,
     "adaptive_rho_interval": 25,
     "check_termination": 5,
-    "max_iter": 400,
+    "max_iter": 100,
     "scaling": 0,
     "polishing": False,
     "verbose": False,
@@ -53,10 +55,11 @@ class Solver:
         rows = np.hstack([problem.constraints @ to_moves, SLACK * problem.softness / unit])
         length = np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
         self._to_move = to_moves[: self._inputs]
-        self._bounds = np.vstack([below, -above]) / np.vstack([length, length])
-        open_ended = np.concatenate([-1.0 * ~problem.has_lower, 1.0 * ~problem.has_upper])
-        self._bounds[open_ended != 0] = 0
-        self._bounds[:, problem.layout.one] += UNBOUNDED * open_ended[:, None]
+        # Feasible means [rows; -rows] w ≥ least, which is linear in x.
+        self._least = np.vstack([below, above]) / np.vstack([length, length])
+        open_ended = ~np.concatenate([problem.has_lower, problem.has_upper])
+        self._least[open_ended] = 0
+        self._least[open_ended, problem.layout.one] = -UNBOUNDED
         default = _Exact if len(rows) > MANY_ROWS * rows.shape[1] else _Osqp
         self._backend = (_Daqp if name == "daqp" else default)(rows / length)
 
@@ -75,10 +78,8 @@ class Solver:
         return (self._move + self._to_move.dot(w[: self._to_move.shape[1]])).tolist(), "constrained"
 
     def _shortest(self, x: Array) -> Array | None:
-        lower, upper = self._bounds.dot(x).reshape(2, -1)
-        if not (lower.max() < HOPELESS and upper.min() > -HOPELESS):
-            return None
-        return self._backend.shortest(lower, np.maximum(lower, upper))  # equal ones may cross
+        least = self._least.dot(x)
+        return self._backend.shortest(least) if least[least.argmax()] < HOPELESS else None
 
 
 class _Exact:
@@ -88,13 +89,12 @@ class _Exact:
         from scipy.optimize import nnls
 
         self._nnls = nnls
-        self._sides = np.vstack([rows, -rows])
+        self.sides = np.vstack([rows, -rows])
         self._target = np.eye(rows.shape[1] + 1)[-1]
 
-    def shortest(self, lower: Array, upper: Array) -> Array | None:
-        least = np.concatenate([lower, -upper])
+    def shortest(self, least: Array) -> Array | None:
         bounded, size = least > -HOPELESS, max(least.max(), 1e-9)
-        sides, least = self._sides[bounded], least[bounded] / size
+        sides, least = self.sides[bounded], least[bounded] / size
         dual = np.vstack([sides.T, least])
         try:
             residual = dual @ self._nnls(dual, self._target)[0] - self._target
@@ -107,27 +107,59 @@ class _Exact:
 
 
 class _Osqp:
-    """Where it does not converge soon, as when soft limits bind, the exact method takes over."""
+    """OSQP finds which limits bind, and one linear solve then meets those exactly.
+
+    So the answer does not depend on the warm start, and a replay repeats from any step. While
+    much the same limits go on binding, OSQP is not asked again. Where its choice is not optimal,
+    as when soft limits bind, `_Exact` takes over.
+    """
 
     def __init__(self, rows: Array) -> None:
         import osqp
         from scipy import sparse
+        from scipy.linalg.lapack import dposv
 
-        count, self._size = rows.shape
-        self._solved = osqp.SolverStatus.OSQP_SOLVED
-        self._exact = _Exact(rows)
+        self._exact, self._solve_definite = _Exact(rows), dposv
+        self._sides = self._exact.sides
+        self._binding = np.zeros(len(self._sides), dtype=bool)
         self._osqp = osqp.OSQP()
-        cost, wide = sparse.identity(self._size, format="csc"), np.ones(count)
-        matrix = sparse.csc_matrix(rows)
-        self._osqp.setup(cost, np.zeros(self._size), matrix, -wide, wide, **OSQP_SETTINGS)
+        count, size = rows.shape
+        cost, matrix = sparse.identity(size, format="csc"), sparse.csc_matrix(rows)
+        wide = np.ones(count)
+        self._osqp.setup(cost, np.zeros(size), matrix, -wide, wide, **OSQP_SETTINGS)
 
-    def shortest(self, lower: Array, upper: Array) -> Array | None:
+    def shortest(self, least: Array) -> Array | None:
+        w = self._meet_binding(least)
+        if w is not None:
+            return w
+        lower, upper = _bounds(least)
         self._osqp.update(l=lower, u=upper)
-        result = self._osqp.solve(raise_error=False)
-        if result.info.status_val == self._solved:
-            return result.x
-        self._osqp.warm_start(x=np.zeros(self._size), y=np.zeros(len(lower)))
-        return self._exact.shortest(lower, upper)
+        duals = self._osqp.solve(raise_error=False).y
+        self._binding = np.concatenate([-duals, duals]) > BINDING
+        w = self._meet_binding(least)
+        if w is None:
+            self._osqp.warm_start(x=np.zeros(self._sides.shape[1]), y=np.zeros(len(lower)))
+            return self._exact.shortest(least)
+        return w
+
+    def _meet_binding(self, least: Array) -> Array | None:
+        """The optimum, if it has the limits binding that are thought to, or nearly those."""
+        for _ in range(CORRECTIONS):
+            chosen = self._binding.nonzero()[0]
+            if not 0 < len(chosen) <= self._sides.shape[1]:
+                break
+            rows = self._sides.take(chosen, axis=0)
+            _, forces, singular = self._solve_definite(rows.dot(rows.T), least.take(chosen))
+            w = forces.dot(rows)
+            miss = least - self._sides.dot(w)
+            if singular or not np.abs(miss.take(chosen)).max() < ROUNDING:
+                break
+            self._binding = miss > ROUNDING
+            if forces[forces.argmin()] >= 0 and not np.count_nonzero(self._binding):
+                self._binding[chosen] = True
+                return w
+            self._binding[chosen] = forces > 0
+        return None
 
 
 class _Daqp:
@@ -140,8 +172,15 @@ class _Daqp:
         self._rows = np.ascontiguousarray(rows)
         self._cost, self._linear = np.eye(rows.shape[1]), np.zeros(rows.shape[1])
 
-    def shortest(self, lower: Array, upper: Array) -> Array | None:
+    def shortest(self, least: Array) -> Array | None:
+        lower, upper = _bounds(least)
         w, _, flag, _ = self._solve(
             self._cost, self._linear, self._rows, upper, lower, primal_tol=1e-9
         )
         return w if flag > 0 else None
+
+
+def _bounds(least: Array) -> tuple[Array, Array]:
+    """Lower and upper bounds on the rows. Rounding may have crossed two that are equal."""
+    lower, negated = least.reshape(2, -1)
+    return lower, np.maximum(lower, -negated)

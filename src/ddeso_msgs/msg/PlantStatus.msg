@@ -1,4 +1,5 @@
-# The state of the actuator guard: sent on every change and a few times a second.
+# The state of the actuator guard: sent a few times a second, and at once on any change but
+# one between running and holding.
 
 uint32 run
 uint64 step

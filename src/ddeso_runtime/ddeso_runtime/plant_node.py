@@ -101,7 +101,9 @@ class PlantNode(DdesoNode):
             self._repeater.reset()
         earlier.extend(row)
         del earlier[: -REPEATED_ROWS * len(row)]
-        if guard.state != self._shown or guard.step % STATUS_STEPS == 0:
+        # An overloaded loop flips between running and holding, and needs no more messages.
+        flipped = {guard.state, self._shown} <= {RUNNING, HOLDING}
+        if (guard.state != self._shown and not flipped) or guard.step % STATUS_STEPS == 0:
             self._publish_status()
 
     def publish_again(self) -> None:
@@ -171,7 +173,9 @@ class PlantNode(DdesoNode):
                 return
             state = guard.state if self.active or guard.state in FINAL else DISARMED
             if self._shown not in ("", state) and state == WAITING and guard.elapsed:
-                self.get_logger().warning("No commands arrive, so the safe input is applied.")
+                self.get_logger().warning(
+                    "No commands arrive, so the safe input is applied.", throttle_duration_sec=1.0
+                )
             self._shown = state
             self._statuses.publish(
                 PlantStatus(

@@ -49,9 +49,8 @@ class Pilot:
         self.settings, self._announce = settings, True
 
     def _restart(self) -> None:
-        """Also drops the solver's warm start, so that a replay from here repeats exactly."""
         self.controller.reset()
-        self.retune(self.settings, allow_unstable=True)
+        self._announce = True
 
     def reset(self) -> None:
         self.pending = None
@@ -75,7 +74,7 @@ class Pilot:
         command, follower = self.command, self.follower
         command.stamp, command.run, command.step = measurement.stamp, follower.run, follower.step
         command.started_at, command.unbroken_since = follower.started_at, follower.unbroken_since
-        command.u, command.reference = result.u.tolist(), reference.tobytes()
+        command.u, command.reference = result.u.tolist(), reference.ravel().tolist()
         command.status, command.compensation = result.status, result.compensation
         command.used_estimate = used is not None
         command.settings = json.dumps(self.settings) if self._announce else ""

@@ -5,6 +5,7 @@ history began, so the node can be given exactly the same samples again.
 """
 
 import itertools
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -101,12 +102,8 @@ def _steps(run: Run, model: Model) -> Iterator[Step]:
         if index is not None and own is not None and status:
             to_controller = controller.messages(step, *own)
             cue = Command(run=controller.run, step=step, u=recorded[index].tolist())
-            cue.used_estimate, cue.reference, cue.settings = (
-                bool(used[index, 0]),
-                reference,
-                settings,
-            )
-            settings = ""
+            cue.used_estimate, cue.reference = bool(used[index, 0]), array("d", reference)
+            cue.settings, settings = settings, ""
         comparable = step >= memory + max(observer.incomplete_at, controller.incomplete_at)
         yield Step(step * run.first.sample_time, to_observer, to_controller, cue, comparable)
 

@@ -68,7 +68,7 @@ class SimulatorNode(PlantNode):
             round(plant.step * self.config.sample_time * 1e9) if self.lock_step else time.time_ns()
         )
         self.publish(y, stamp, plant.mismatch.tolist())
-        if self._clock_topic:
+        if self._clock_topic and self._clock_topic.get_subscription_count():
             self._time.clock.sec, self._time.clock.nanosec = divmod(stamp, 10**9)
             self._clock_topic.publish(self._time)
 

@@ -1,0 +1,39 @@
+"""Writes a page of measured figures."""
+
+import os
+import platform
+from collections.abc import Iterable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from ddeso_core import files
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def verdict(met: object) -> str:
+    return "met" if met else "**missed**"
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo").read_text().splitlines()
+    names = [line.partition(":")[2].strip() for line in info if line.startswith("model name")]
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "osqp", "rclpy"))
+    return (
+        f"{len(os.sched_getaffinity(0))} cores of {names[0] if names else platform.machine()}, "
+        f"{platform.system()}, Python {platform.python_version()}, {libraries}"
+    )
+
+
+def write(name: str, parts: Iterable[str]) -> None:
+    """Each part is shown as it is measured, and the page is replaced only at the end."""
+    done = []
+    for part in parts:
+        print(part, end="\n\n", flush=True)
+        done.append(part.strip())
+    files.write_text(DOCS / name, "\n\n".join(done) + "\n")

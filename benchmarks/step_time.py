@@ -1,0 +1,128 @@
+"""The time of one control step: against a bare solver call, against peers, and by size."""
+
+import gc
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import osqp
+from scipy import sparse
+
+import rigs
+from ddeso_core import Controller, Model, Observer, identify, problem
+from ddeso_core.arrays import Array
+from ddeso_core.tuning import Tuning
+from peers import HORIZON, Step
+from plant_sim.plant import Plant
+
+LIMITS = (-0.6, 0.6)  # V; tight enough to bind at every edge of the square wave
+TUNING = rigs.TORSION_TUNING | {"input_limits": LIMITS}
+AMPLITUDE = 5 * rigs.DEGREE
+BLOCK = 500  # steps timed in one go, before the other side has its turn
+
+
+class Timed(NamedTuple):
+    seconds: Array
+    errors: Array
+
+
+def ours(model: Model, **settings: Any) -> Step:
+    observer, controller = Observer(model), Controller(model, **settings)
+    return lambda u, y, reference: controller.step(u, y, reference, observer.update(u, y)).u
+
+
+def closed_loop(step: Step, plant: Plant, reference: Array, horizon: int = HORIZON) -> Timed:
+    """Only the controller is timed."""
+    u, rows = np.zeros(plant.dynamics.b.shape[1]), []
+    for k in range(len(reference) - horizon):
+        y, ahead = plant.y, reference[k + 1 : k + 1 + horizon]
+        start = time.perf_counter()
+        u = step(u, y, ahead)
+        rows.append(
+            (time.perf_counter() - start, np.abs(plant.dynamics.output() - reference[k]).mean())
+        )
+        plant.advance(u)
+    return Timed(*np.array(rows).T)
+
+
+def on_torsion(step: Step, steps: int) -> Timed:
+    return closed_loop(step, rigs.torsion(), rigs.square(steps + HORIZON, AMPLITUDE))
+
+
+def _bare_osqp(qp: problem.Problem, **settings: Any) -> Callable[[Array, Array, Array], Array]:
+    solver, wide = osqp.OSQP(), np.ones(len(qp.constraints))
+    cost, rows = sparse.csc_matrix(np.triu(qp.hessian)), sparse.csc_matrix(qp.constraints)
+    solver.setup(cost, np.zeros(len(qp.hessian)), rows, -wide, wide, verbose=False, **settings)
+
+    def solve(q: Array, lower: Array, upper: Array) -> Array:
+        solver.update(q=q, l=lower, u=upper)
+        return solver.solve(raise_error=False).x
+
+    return solve
+
+
+def against_solver(steps: int = 10_000) -> tuple[dict[str, Array], Array]:
+    """Seconds for each step of one recorded run, by contender, and where a limit bound."""
+    model = rigs.torsion_model()
+    settings = Controller(model, **TUNING)._settings
+    qp = problem.build(model, Tuning.checked(model, settings))
+    observer, controller = Observer(model), Controller(model, **TUNING)
+    calls, programmes, bound = [], [], []
+
+    def noting(u: Array, y: Array, reference: Array) -> Array:
+        command = controller.step(u, y, reference, observer.update(u, y))
+        calls.append((u, y, reference))
+        programmes.append([part @ controller._x for part in (qp.linear, qp.lower, qp.upper)])
+        bound.append(command.status == "constrained")
+        return command.u
+
+    on_torsion(noting, steps)
+    contenders: dict[str, tuple[Callable[..., Any], list[Any]]] = {
+        "ddeso": (ours(model, **TUNING), calls),
+        "ddeso with DAQP": (ours(model, **TUNING, solver="daqp"), calls),
+        "bare OSQP, default tolerances": (_bare_osqp(qp), programmes),
+        "bare OSQP, to 1e-8": (_bare_osqp(qp, eps_abs=1e-8, eps_rel=1e-8), programmes),
+    }
+    seconds = {name: np.zeros(steps) for name in contenders}
+    for first in range(0, steps, BLOCK):
+        for name, (function, arguments) in contenders.items():
+            for k in range(first, first + BLOCK):
+                given, start = arguments[k], time.perf_counter()
+                function(*given)
+                seconds[name][k] = time.perf_counter() - start
+    return {name: each[BLOCK:] for name, each in seconds.items()}, np.array(bound[BLOCK:])
+
+
+def by_size(horizon: int, channels: int, samples: int) -> tuple[float, Array]:
+    """Seconds to identify a random plant with dead zones, and for each step of controlling it."""
+
+    def plant() -> Plant:
+        parts = [rigs.random_plant(seed, 1, 1).dynamics for seed in range(channels)]
+        blocks = (sparse.block_diag([getattr(p, m) for p in parts]).toarray() for m in "abc")
+        bands = rigs.actuator(*[rigs.BAND] * channels)
+        return Plant(type(parts[0])(*blocks), {0: bands}, noise=1e-3)
+
+    data = rigs.record(plant(), rigs.multilevel(0, samples, hold=1, inputs=channels))
+    start = time.perf_counter()
+    model = identify([data], 1.0, past=15, horizon=horizon)
+    seconds = time.perf_counter() - start
+    step = ours(model, output_weight=1, move_weight=1, input_limits=(-1.2, 1.2))
+    reference = np.tile(rigs.square(1500 + horizon, 0.9), channels)
+    return seconds, closed_loop(step, plant(), reference, horizon).seconds[50:]
+
+
+def memory_growth(steps: int = 1_000_000) -> int:
+    """Bytes that the heap gains between the first tenth of a run and its end."""
+    step, plant, u = ours(rigs.torsion_model(), **TUNING), rigs.torsion(), np.zeros(1)
+    reference, sizes = rigs.square(500 + HORIZON, AMPLITUDE), []
+    tracemalloc.start()
+    for k in range(steps + 1):
+        u = step(u, plant.y, reference[k % 500 + 1 : k % 500 + 1 + HORIZON])
+        plant.advance(u)
+        if k in (steps // 10, steps):
+            gc.collect()
+            sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    return sizes[1] - sizes[0]
