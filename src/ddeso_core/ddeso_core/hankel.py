@@ -74,6 +74,7 @@ def excitation_condition(records: Sequence[Record], depth: int) -> float:
         rank = min([rank, *(cliffs + 1)])
         raise DataError(
             f"The input is not exciting: its Hankel matrix has rank {rank} of {len(singular)}, so "
-            f"it holds too few frequencies, or two inputs move together. {advice}"
+            f"it holds too few frequencies, or two inputs move together. {advice} "
+            "If a smooth input was only sampled very fast, use --decimate."
         )
     return float(singular[0] / singular[-1])

@@ -99,6 +99,7 @@ def identify(
             observer_window=window,
             regularisation=regularisation,
             predictor=incremental,
+            absolute=absolute,
             phi=phi,
             visible=visible,
             gain=gain,

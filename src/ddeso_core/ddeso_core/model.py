@@ -43,6 +43,9 @@ class Model:
     regularisation: float
     predictor: Predictor
     """The incremental predictor, from the effective input."""
+    absolute: Predictor
+    """The absolute predictor, one step ahead. It sees the input's level, so it stays true far
+    beyond the horizon, where the incremental one need not on noisy data."""
     phi: Array
     """(p, m): one-step prediction error per unit of constant mismatch."""
     visible: Array

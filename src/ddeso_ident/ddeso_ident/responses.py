@@ -1,18 +1,39 @@
-"""Step and frequency responses of the identified one-step predictor."""
+"""Step and frequency responses of the absolute one-step predictor, which stands in for the rig."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ddeso_core import Model, feedback
 from ddeso_core.arrays import Array
+from ddeso_core.predictors import Predictor
+
+
+def state_space(model: Model) -> tuple[Array, Array, Array]:
+    """As `feedback.state_space`, but one sample deeper: the absolute predictor, differenced."""
+    m, p, own = model.inputs, model.outputs, model.absolute
+    p2 = np.pad(own.p2, [(0, 0), (p, 0)]) - np.pad(own.p2, [(0, 0), (0, p)])
+    p2[:, -p:] += np.eye(p)
+    predictor = Predictor(np.pad(own.p1, [(0, 0), (m, 0)]), p2, own.gamma, np.zeros(p))
+    return feedback.state_space(replace(model, past=model.past + 1, predictor=predictor))
+
+
+def loop_radius(model: Model, gain: Array, factor: float = 1.0) -> float:
+    """Of the law Δu = gain ξ on this plant, with the plant's gain multiplied by `factor`."""
+    a, b, _ = state_space(model)
+    m, p, moves = model.inputs, model.outputs, model.past * model.inputs
+    a[-p:, : moves + m] *= factor
+    b[-p:] *= factor
+    deeper = np.insert(gain, [0] * m + [moves] * p, 0, axis=1)
+    return float(np.abs(np.linalg.eigvals(a + b @ deeper)).max())
 
 
 def simulate(
     model: Model, policy: Callable[[Array, Array], Array], steps: int
 ) -> tuple[Array, Array]:
     """`(u, y)` from rest, where `policy(u_applied, y)` gives each effective input."""
-    a, b, c = feedback.state_space(model)
+    a, b, c = state_space(model)
     state, u, rows = np.zeros(len(a)), np.zeros(model.inputs), []
     for _ in range(steps):
         y = c @ state
@@ -41,15 +62,15 @@ def lagged(weights: Array, channels: int, z: Array) -> Array:
     return np.einsum("fj,rjc->frc", z[:, None] ** -np.arange(blocks.shape[1])[::-1], blocks)
 
 
-def move_response(model: Model, z: Array) -> Array:
-    """From the input's change Δu to the output, `(points, outputs, inputs)`."""
-    m, p, predictor = model.inputs, model.outputs, model.predictor
-    forward = lagged(np.hstack([predictor.p1[:p], predictor.gamma[:p, :m]]), m, z)
-    return np.linalg.solve(z[:, None, None] * np.eye(p) - lagged(predictor.p2[:p], p, z), forward)
+def transfer(model: Model, z: Array) -> Array:
+    """From the effective input to the output, `(points, outputs, inputs)`."""
+    m, p, predictor = model.inputs, model.outputs, model.absolute
+    forward = lagged(np.hstack([predictor.p1, predictor.gamma]), m, z)
+    return np.linalg.solve(z[:, None, None] * np.eye(p) - lagged(predictor.p2, p, z), forward)
 
 
 def frequency_response(model: Model) -> tuple[Array, Array]:
     """Frequencies in Hz, and the response from input to output, `(points, outputs, inputs)`."""
     z = shift_points()
     hertz = np.abs(np.angle(z)) / (2 * np.pi * model.sample_time)
-    return hertz, move_response(model, z) * (1 - 1 / z)[:, None, None]
+    return hertz, transfer(model, z)

@@ -18,6 +18,7 @@ MOST_OVERSHOOT = 0.2
 QUIET = 0.02  # of the input's range: the jitter from sensor noise that the default accepts
 DECADES = np.arange(6.0, -6.01, -0.25)  # move weights to try, gentlest first
 LONGEST_SETTLING = 5000  # samples
+_tidy = np.vectorize(lambda value: float(f"{value:.12g}"))  # drops rounding error
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ def _candidates(model: Model, config: Config, terminal: str) -> list[Config]:
     found = []
     for decade in DECADES:
         scale = float(f"{balance * 10**decade * np.trace(r):.2g}") / np.trace(r)
-        weight = (scale * np.array(config.controller.move_weight)).tolist()
+        weight = _tidy(scale * np.array(config.controller.move_weight)).tolist()
         changes = {"controller.move_weight": weight, "controller.terminal": terminal}
         found.append(configs.changed(config, changes))
     return found
@@ -102,7 +103,7 @@ def _predict(model: Model, config: Config, steps: int) -> Prediction | None:
         gain = problem.build(model, Tuning.checked(model, settings)).state_gain(model.inputs)
     except ConfigError:
         return None
-    if feedback.spectral_radius(model, gain) >= 1:
+    if max(feedback.spectral_radius(model, gain), responses.loop_radius(model, gain)) >= 1:
         return None
     margin = _modulus_margin(model, gain)
     if margin < LEAST_MARGIN:
@@ -149,7 +150,8 @@ def _modulus_margin(model: Model, gain: Array) -> float:
     m, z = model.inputs, responses.shift_points()
     on_moves, on_outputs = np.hsplit(gain, [model.past * m])
     memory = np.eye(m) - responses.lagged(on_moves, m, z) / z[:, None, None]
-    reaction = responses.lagged(on_outputs, model.outputs, z) @ responses.move_response(model, z)
+    per_move = responses.transfer(model, z) / (1 - 1 / z)[:, None, None]
+    reaction = responses.lagged(on_outputs, model.outputs, z) @ per_move
     return float(np.linalg.svd(np.eye(m) - np.linalg.solve(memory, reaction))[1].min())
 
 
@@ -157,15 +159,7 @@ def gain_margin(model: Model, config: Config) -> float:
     """The factor by which the plant's gain may rise before the loop is unstable; at most 100."""
     tuning = Tuning.checked(model, configs.controller_arguments(config))
     gain = problem.build(model, tuning).state_gain(model.inputs)
-    a, b, _ = feedback.state_space(model)
-    closed, moves, outputs = a + b @ gain, model.past * model.inputs, model.outputs
-    by_input = np.zeros_like(a)
-    by_input[-outputs:] = b[-outputs:] @ gain
-    by_input[-outputs:, :moves] += a[-outputs:, :moves]
     factor = 1.0
-    while (
-        factor < 100
-        and np.abs(np.linalg.eigvals(closed + (1.03 * factor - 1) * by_input)).max() < 1
-    ):
+    while factor < 100 and responses.loop_radius(model, gain, 1.03 * factor) < 1:
         factor *= 1.03
     return min(factor, 100.0)

@@ -105,7 +105,7 @@ def _actuator(model: Model, result: Validation) -> Block:
 
 
 def _steps(model: Model) -> Block:
-    caption = "Of the one-step predictor, to a unit step of each effective input."
+    caption = "Of the absolute one-step predictor, to a unit step of each effective input."
     signals = model.signals
     with plot("Step response", caption, min(model.outputs, MOST_PLOTTED)) as block:
         for j, name in enumerate(signals.input_names[:MOST_PLOTTED]):
@@ -119,7 +119,7 @@ def _steps(model: Model) -> Block:
 
 def _frequencies(model: Model) -> Block:
     hertz, response = responses.frequency_response(model)
-    caption = "Of the one-step predictor. It holds only at frequencies that the input covered."
+    caption = "Of the same predictor. It holds only at frequencies that the input covered."
     with plot("Frequency response", caption, 2) as block:
         gain, phase = block.axes
         for i, output in enumerate(model.signals.output_names[:MOST_PLOTTED]):

@@ -13,7 +13,7 @@ from ddeso_ident.validation import Validation, noise_share
 GOOD, CAUTION, BAD = "good", "usable with care", "not usable"
 # All thresholds are ratios, so they hold for any rig and any units.
 LEAST_SKILL, GOOD_SKILL, FINE_SKILL = 0.25, 0.6, 0.9
-NONLINEAR_SHARE = 0.25
+NONLINEAR_SHARE = 0.12
 NOISY_SHARE, QUIET_SHARE = 0.25, 0.12
 NARROW_BAND = 1e4
 DECIMATIONS = (2, 5, 10, 20, 50)
@@ -83,7 +83,13 @@ def _prediction(model: Model, result: Validation) -> Iterator[Finding]:
     names = model.signals.output_names
     for name, skill, share in zip(names, result.skill, result.nonlinear_share, strict=True):
         seen = f"the predictor foresees {max(skill, 0):.0%} of the change in {name}"
-        if share > NONLINEAR_SHARE and skill < FINE_SKILL:
+        if skill < LEAST_SKILL and result.condition > NARROW_BAND:
+            yield Finding(
+                BAD,
+                f"The end of the record is unlike its start, as in a sweep: there {seen}. "
+                "Add a binary record, which holds all frequencies throughout.",
+            )
+        elif share > NONLINEAR_SHARE and skill < FINE_SKILL:
             yield Finding(
                 BAD if skill < GOOD_SKILL else CAUTION,
                 f"The rig is not linear enough: {seen}, and nonlinear terms would explain "

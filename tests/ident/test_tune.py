@@ -1,0 +1,69 @@
+"""What `ddeso tune` promises on the predictor must hold on the plant."""
+
+import numpy as np
+import pytest
+
+import rigs
+from ddeso_ident import responses, tuning
+from ddeso_runtime import config as configs
+
+CASES = {
+    "torsion": (rigs.torsion, rigs.torsion_model, [0.5], 1.5),
+    "amplifier": (lambda: rigs.amplifier(50, noise=0.005), rigs.amplifier_model, [5.0], 6e-4),
+    "four_tank": (lambda: rigs.four_tank(50), rigs.four_tank_model, [0.65, 0.77], 120),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_plant_settles_in_the_wanted_time(ddeso, tmp_path, name):
+    make_plant, make_model, step, seconds = CASES[name]
+    model = make_model()
+    model.save(tmp_path / "model.yaml")
+    out = ddeso(
+        *("tune", "model.yaml", "--config", name, "--out", "tuned.yaml"),
+        *("--settling-time", seconds, "--set=reference.kind=step"),
+        f"--set=reference.amplitude={step}",
+    ).out
+    assert "gain margin" in out
+    assert "<svg" in (tmp_path / "tuned.tuning.html").read_text()
+
+    config = configs.load(tmp_path / "tuned.yaml")
+    steps, lead = config.steps(seconds), 2 * model.past
+    wanted = np.vstack([np.zeros((lead, len(step))), rigs.constant(step, 3 * steps)])
+    settings = configs.controller_arguments(config)
+    run = rigs.run(make_plant(), model, wanted, preview=False, **settings)
+    error = np.abs(run.error[lead:] / step).max(axis=1)
+    assert error[steps:].max() < 0.03
+    assert error[steps // 3 :].max() > 0.02  # and not needlessly fast
+
+
+def test_an_impossible_time_names_the_fastest_and_writes_nothing(ddeso, model_path, tmp_path):
+    words = ("tune", model_path, "--config", "torsion", "--out", "t.yaml", "--settling-time", 0.03)
+    assert "The fastest that do take" in ddeso(*words, status=2).err
+    assert not any(tmp_path.iterdir())
+
+
+def test_it_does_not_overwrite_the_model(ddeso, model_path):
+    words = ("tune", model_path, "--config", "torsion", "--out", model_path)
+    assert "is not a configuration" in ddeso(*words, status=2).err
+
+
+def test_the_plotted_responses_are_the_plants_far_beyond_the_horizon():
+    """Iterated, the incremental predictor of this noisy record levels off at a tenth of it."""
+    true = rigs.record(rigs.amplifier(noise=0), rigs.constant([1, 0], 60))[1]
+    assert responses.step_response(rigs.amplifier_model(), 0, 60)[-1] == pytest.approx(
+        true[-1], rel=0.2
+    )
+    model, plant = rigs.random_model(0), rigs.random_plant(0).dynamics
+    z = responses.shift_points(20)
+    exact = plant.c @ np.linalg.solve(z[:, None, None] * np.eye(4) - plant.a, plant.b[None])
+    assert responses.transfer(model, z) == pytest.approx(exact, abs=1e-6)
+
+
+@pytest.mark.parametrize(("share", "stable"), [(0.85, True), (1.2, False)])
+def test_the_gain_margin_is_where_the_plant_turns_unstable(share, stable):
+    model, config = rigs.torsion_model(), configs.load("torsion")
+    gain = share * tuning.gain_margin(model, config)
+    plant = rigs.torsion((0, 0, gain, gain), resolution=0)
+    run = rigs.run_torsion(plant, model, rigs.constant(0.01, 1500), compensation="off")
+    assert (run.mean_error(1400) < 1e-3) == stable

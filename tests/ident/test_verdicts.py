@@ -1,0 +1,100 @@
+"""Each kind of bad record gets its own advice, from `ddeso identify` on a CSV file."""
+
+import numpy as np
+import pytest
+
+import rigs
+from ddeso_core import Model
+from plant_sim.plant import Plant
+from plant_sim.torsion import TorsionRig
+
+WINDOWS = ("--past", 15, "--observer-window", 15)
+
+
+@pytest.fixture
+def identify(ddeso, tmp_path):
+    def run(u, y, *words, sample_time=0.01, names="u,y", status=0):
+        table = np.column_stack([sample_time * np.arange(len(u)), u, y])
+        np.savetxt(tmp_path / "log.csv", table, delimiter=",", header=f"time,{names}", comments="")
+        return ddeso("identify", "log.csv", "--out", "model.yaml", *words, status=status)
+
+    return run
+
+
+def linear(u, noise=0.01):
+    return rigs.record(rigs.random_plant(3, 1, 1, noise=noise), u)
+
+
+def test_a_good_record_gets_a_model_a_report_and_the_next_step(identify, tmp_path):
+    out = identify(*rigs.record(rigs.torsion((-0.3, 0.15)), rigs.multilevel(0, 4000, hold=4))).out
+    assert "Verdict: good" in out
+    assert "ddeso tune" in out
+    assert Model.load(tmp_path / "model.yaml").dead_zone[0] == pytest.approx(
+        [-0.3, 0.15], abs=0.015
+    )
+    assert (tmp_path / "model.validation.html").read_text().count("<svg") >= 3
+
+
+def test_the_printed_fit_is_that_which_the_noise_allows(identify):
+    u, y = linear(rigs.multilevel(0, 6000, hold=1), noise=0.1)
+    out = identify(u, y).out
+    at_horizon = float(out.split("foreseen")[1].split("%")[1])
+    assert at_horizon == pytest.approx(100 * (1 - 0.1 / y[4200:].std()), abs=1)
+
+
+def test_too_short_a_sample_time_names_a_decimation_that_then_works(identify):
+    plant = Plant(TorsionRig(0.002), {0: rigs.actuator(rigs.NO_BAND)}, resolution=rigs.COUNT)
+    u, y = rigs.record(plant, rigs.multilevel(0, 20_000, (-2, 2), hold=10))
+    out = identify(u, y, *WINDOWS, sample_time=0.002).out
+    assert "sample time is too short for this window" in out
+    factor = out.split("--decimate ")[1].split(",")[0]
+    assert "Verdict: good" in identify(u, y, *WINDOWS, "--decimate", factor, sample_time=0.002).out
+
+
+def test_an_input_far_from_zero(identify):
+    out = identify(*linear(rigs.multilevel(0, 2000, (3, 5), hold=1))).out
+    assert "never crosses zero" in out
+    assert "none found" in out
+
+
+def test_a_two_level_input_cannot_show_a_dead_zone(identify):
+    assert "too few levels" in identify(*linear(rigs.binary(0, 2000))).out
+
+
+def test_a_nonlinear_rig(identify):
+    u, y = linear(rigs.multilevel(0, 3000, hold=3))
+    assert "not linear enough" in identify(u, y + 1.5 * y**2 / y.std()).out
+
+
+def test_an_output_that_has_nothing_to_do_with_the_input(identify):
+    u, y = rigs.multilevel(0, 2000, hold=1), np.random.default_rng(1).normal(size=2000).cumsum()
+    assert "Verdict: not usable" in identify(u, y).out
+
+
+def test_a_record_from_a_closed_loop(identify):
+    plant, rows = rigs.torsion(rigs.NO_BAND), []
+    for dither in rigs.multilevel(0, 3000, (-0.5, 0.5), hold=1):
+        rows.append((dither - 5 * plant.y, plant.y))
+        plant.advance(rows[-1][0] + np.random.default_rng(len(rows)).normal(0, 3))
+    assert "closed loop" in identify(*np.hsplit(np.reshape(rows, (-1, 2)), 2)).out
+
+
+def test_fewer_outputs_than_inputs_says_what_can_be_seen(identify):
+    u, y = rigs.record(rigs.amplifier(), rigs.binary(0, 1500, (0, 0.8), hold=1, inputs=2))
+    assert "only as 1.00 d1 - " in identify(u, y, "--past", 12, names="u1,u2,y").out.replace(
+        "0.99 d1", "1.00 d1"
+    )
+
+
+def test_a_step_test_is_refused_and_leaves_no_file(identify, tmp_path):
+    assert "not exciting" in identify(*linear(np.ones((800, 1))), status=2).err
+    assert [path.name for path in tmp_path.iterdir()] == ["log.csv"]
+
+
+def test_names_stay_text_in_the_report(identify, tmp_path):
+    u, y = linear(rigs.multilevel(0, 800, hold=1))
+    out = identify(u, y, names="<b>$\\x$,[bold]<script>").out
+    assert "<script>" in out
+    page = (tmp_path / "model.validation.html").read_text()
+    assert "<script>" not in page
+    assert "<b>" not in page

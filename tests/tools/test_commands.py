@@ -1,0 +1,119 @@
+import csv
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from rosbags.highlevel import AnyReader
+
+import rigs
+from ddeso_core import Model
+from ddeso_tools.recording import read_recording
+from ddeso_tools.timeline import timeline
+
+SAMPLES = Path(__file__).with_name("samples")
+
+
+@pytest.fixture
+def run(ddeso, model_path):
+    return lambda *words, **options: ddeso(
+        "run", "torsion", "--model", model_path, "--duration", 3, *words, **options
+    )
+
+
+def test_a_plant_of_ones_own_from_excitation_to_tracking(ddeso, tmp_path):
+    ddeso("excite", "four_tank", "--out", "records")
+    ddeso("identify", "records", "--config", "four_tank", "--out", "model.yaml")
+    edges = Model.load(tmp_path / "model.yaml").dead_zone
+    assert edges == pytest.approx(np.array([[-0.1, 0.2], [-0.15, 0.1]]), abs=0.015)
+    ddeso("run", "four_tank", "--model", "model.yaml", "--record", "run")
+    line = timeline(read_recording(tmp_path / "run").longest)
+    assert np.abs(line.error[-100:].mean(axis=0)).max() < 0.01
+
+
+def test_the_report_and_the_export_hold_the_run(run, ddeso, tmp_path):
+    run("--record", "run")
+    out = ddeso("report", "run", "--csv", "run.csv").out
+    with (tmp_path / "run.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [rows[0]["time (s)"], rows[-1]["time (s)"], len(rows)] == ["0.01", "3", 300]
+    errors = [float(r["output angle (rad)"]) - float(r["reference angle (rad)"]) for r in rows]
+    assert f"learned {np.degrees(np.abs(errors).mean()):.3g} °" in out
+    page = (tmp_path / "run.html").read_text()
+    assert page.count("<svg") == 3
+    assert "src=" not in page
+
+
+def test_the_bag_is_standard_and_describes_its_own_types(run, tmp_path):
+    run("--record", "run")
+    with AnyReader([tmp_path / "run"]) as reader:
+        counts = {name: topic.msgcount for name, topic in reader.topics.items()}
+        last = {c.topic: reader.deserialize(data, c.msgtype) for c, _, data in reader.messages()}
+    assert min(counts[name] for name in ("/measurement", "/estimate", "/command")) >= 300
+    assert "ddeso_model" in last["/model"].text
+    assert last["/plant_status"].state == "finished"
+
+
+def test_another_model_shows_where_it_would_have_differed(run, ddeso, tmp_path):
+    run("--record", "run")
+    assert "repeats every command" in ddeso("replay", "run", "--speed", 20).out
+    rigs.torsion_model(band=rigs.NO_BAND).save(tmp_path / "other.yaml")
+    assert (
+        "first difference at 0.14 s"
+        in ddeso("replay", "run", "--model", "other.yaml", status=1).out
+    )
+
+
+def test_the_stored_bag_of_version_1_opens_whole(ddeso):
+    assert "repeats every command" in ddeso("replay", SAMPLES / "bag_v1").out
+    assert "0.4 s, 40 steps" in ddeso("report", SAMPLES / "bag_v1", "--out", "page.html").out
+    recording = read_recording(SAMPLES / "bag_v1")
+    assert (recording.config().sample_time, recording.model().past) == (0.01, 3)
+
+
+def test_a_run_that_trips_exits_with_1_and_names_the_limit(run):
+    assert "guard.position_limit" in run("--set", "reference.amplitude=5.5", status=1).err
+
+
+def test_an_unstable_tuning_is_announced_before_it_runs(ddeso, tmp_path):
+    rigs.four_tank_model().save(tmp_path / "m.yaml")
+    words = ("--model", "m.yaml", "--duration", 40, "--set", "controller.terminal=none")
+    assert "unstable" in ddeso("run", "four_tank", *words).err
+
+
+def test_nothing_is_overwritten_unasked(run, tmp_path):
+    run("--record", "run")
+    before = (tmp_path / "run/run_0.db3").read_bytes()
+    assert "--force" in run("--record", "run", status=2).err
+    run("--record", "run", "--force", "--set", "sample_time=0.02", status=2)
+    (tmp_path / "run/notes.txt").write_text("mine")
+    assert "not just a bag" in run("--record", "run", "--force", status=2).err
+    assert (tmp_path / "run/run_0.db3").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--set", "controller.compensaton=off"], "Did you mean 'controller.compensation'"),
+        (["--set", "seed"], "KEY=VALUE"),
+        (["--set", "sample_time=0.02"], "sample time is 0.01 s"),
+        (["--duration", "nan"], "positive number"),
+        (["--namespace", "my rig"], "not a ROS namespace"),
+        (["--model", "none.yaml"], "none.yaml"),
+    ],
+)
+def test_bad_input_exits_with_2(run, words, message):
+    assert message in run(*words, status=2).err
+
+
+@pytest.mark.parametrize("command", ["replay", "report"])
+def test_what_is_no_bag_is_named(ddeso, model_path, command):
+    assert "no bag at" in ddeso(command, "missing", status=2).err
+    assert "model.yaml" in ddeso(command, model_path, status=2).err
+
+
+def test_help_imports_nothing_heavy():
+    script = "import sys, ddeso_tools.cli as c; c.parser(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"numpy", "rclpy", "pydantic"} & set(loaded)
