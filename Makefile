@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 SHARE := $(VENV)/share/ddeso_bringup
+MEASURE := OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests/support $(BIN)/python
 BUILD_INPUTS := pyproject.toml $(wildcard cmake/* src/*/package.xml src/*/setup.cfg src/ddeso_msgs/msg/*)
 
 .PHONY: demo test lint results bench install clean
@@ -12,11 +13,11 @@ demo: install
 test: install lint
 	$(BIN)/pytest -n 2
 
-results: install
-	$(BIN)/python benchmarks/results.py $(if $(DATA),--data "$(DATA)")
+results: install $(VENV)/.test
+	$(MEASURE) benchmarks/results.py $(if $(DATA),--data "$(DATA)")
 
 bench: install $(VENV)/.bench
-	$(BIN)/python benchmarks/performance.py
+	$(MEASURE) benchmarks/performance.py
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -25,7 +26,7 @@ lint: $(VENV)/.test
 
 # The links make edits to launch/ and config/ count at once, as edits to the Python sources do.
 install: $(VENV)/.installed
-	@ln -sf "$(CURDIR)"/config/*.yaml $(SHARE)/config/
+	@ln -sf "$(CURDIR)"/config/* $(SHARE)/config/
 	@ln -sf "$(CURDIR)"/launch/*.py $(SHARE)/launch/
 
 clean:

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import textwrap
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -30,10 +31,16 @@ def machine() -> str:
     )
 
 
+def _refilled(paragraph: str) -> str:
+    if paragraph.startswith(("|", "#", "- ")):
+        return paragraph
+    return textwrap.fill(paragraph, 100, break_long_words=False, break_on_hyphens=False)
+
+
 def write(name: str, parts: Iterable[str]) -> None:
     """Each part is shown as it is measured, and the page is replaced only at the end."""
     done = []
     for part in parts:
         print(part, end="\n\n", flush=True)
-        done.append(part.strip())
+        done += map(_refilled, part.strip().split("\n\n"))
     files.write_text(DOCS / name, "\n\n".join(done) + "\n")

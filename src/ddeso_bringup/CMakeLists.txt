@@ -8,4 +8,9 @@ file(REAL_PATH ${CMAKE_CURRENT_SOURCE_DIR} here)
 install(DIRECTORY ${here}/../../launch ${here}/../../config DESTINATION share/${PROJECT_NAME}
   PATTERN __pycache__ EXCLUDE)
 
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(launch_files ${here}/test TIMEOUT 600)
+endif()
+
 ament_package()

@@ -18,6 +18,7 @@
   <exec_depend>plant_sim</exec_depend>
   <exec_depend>quanser_driver</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>launch_testing</test_depend>
   <test_depend>python3-pytest</test_depend>
 

@@ -9,6 +9,7 @@
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
+  <!-- osqp and threadpoolctl come from pip: see docs/lab.md. -->
 
   <export>
     <build_type>ament_python</build_type>

@@ -12,6 +12,7 @@
   <exec_depend>python3-h5py</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <!-- rosbags comes from pip: see docs/lab.md. -->
 
   <export>
     <build_type>ament_python</build_type>

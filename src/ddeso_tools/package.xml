@@ -12,17 +12,14 @@
   <exec_depend>ddeso_observer</exec_depend>
   <exec_depend>ddeso_runtime</exec_depend>
   <exec_depend>ddeso_spc</exec_depend>
-  <exec_depend>diagnostic_msgs</exec_depend>
+  <exec_depend>launch</exec_depend>
+  <exec_depend>launch_ros</exec_depend>
   <exec_depend>plant_sim</exec_depend>
-  <exec_depend>python3-jinja2</exec_depend>
-  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-rich</exec_depend>
-  <exec_depend>python3-yaml</exec_depend>
   <exec_depend>quanser_driver</exec_depend>
-  <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>std_msgs</exec_depend>
+  <!-- rosbags comes from pip: see docs/lab.md. -->
 
   <export>
     <build_type>ament_python</build_type>

@@ -7,10 +7,8 @@
   <license>Apache-2.0</license>
 
   <exec_depend>ddeso_core</exec_depend>
-  <exec_depend>ddeso_msgs</exec_depend>
   <exec_depend>ddeso_runtime</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>rclpy</exec_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ddeso_runtime import config as configs
-from spawning import STANDIN, standin, wait
+from spawning import board_trace, standin, wait
 
 # A busy test machine can hold the driver up for longer than a lab machine may.
 PATIENT = ("--set=quanser.watchdog_timeout=20", "--set=guard.give_up_after=60")
@@ -15,11 +15,8 @@ STEP = ("--set=reference.kind=step", "--set=reference.amplitude=0.8")
 
 
 @pytest.fixture
-def trace(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(STANDIN)
-    from quanser.trace import read
-
-    return lambda *events: read(tmp_path / "trace", *events)
+def trace(tmp_path):
+    return lambda *events: board_trace(tmp_path / "trace", *events)
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import rigs
-from spawning import STANDIN, standin, wait
+from spawning import board_trace, standin, wait
 from stepped import SINE
 
 ADDRESSES = {"rig": "192.0.2.1", "desk": "192.0.2.2"}
@@ -57,11 +57,8 @@ def lose(hosts, percent):
 
 
 def test_the_loop_crosses_a_lossy_link_and_a_cut_one_gives_0_v(
-    hosts, processes, model_path, tmp_path, monkeypatch
+    hosts, processes, model_path, tmp_path
 ):
-    monkeypatch.syspath_prepend(STANDIN)
-    from quanser.trace import read
-
     settings = {"config": "quanser", "model": model_path, "duration": 600} | SINE
     settings |= {"quanser.watchdog_timeout": 20, "guard.give_up_after": 60}
     driver = processes.node(
@@ -75,7 +72,7 @@ def test_the_loop_crosses_a_lossy_link_and_a_cut_one_gives_0_v(
         processes.node(name, settings, env=env, prefix=hosts["desk"].split())
 
     def lines(event):
-        return read(tmp_path / "trace", event)
+        return board_trace(tmp_path / "trace", event)
 
     def follows_the_sine():
         """Over the next 2.5 s. Its phase is left free, since the board cannot know it."""

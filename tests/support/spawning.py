@@ -2,6 +2,7 @@
 
 import json
 import os
+import runpy
 import signal
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from ddeso_runtime.installed import share
 
 PATIENCE = 90  # s; only a failing test waits this long
 STANDIN = str(Path(__file__).with_name("standin"))
+_TRACE = runpy.run_path(f"{STANDIN}/quanser/trace.py")
 DDESO = [sys.executable, "-c", "from ddeso_tools.cli import main; raise SystemExit(main())"]
 PACKAGES = {
     "simulator": "plant_sim",
@@ -39,6 +41,11 @@ def standin(trace, **faults):
     path = os.pathsep.join(filter(None, [STANDIN, os.environ.get("PYTHONPATH")]))
     settings = {"trace": str(trace), "dead_zone": [-0.18, 0.18], **faults}
     return {"PYTHONPATH": path, "QUANSER_STANDIN": json.dumps(settings)}
+
+
+def board_trace(path, *events):
+    """The stand-in's trace, read without putting the stand-in on this process's path."""
+    return _TRACE["read"](path, *events)
 
 
 class Process(subprocess.Popen):

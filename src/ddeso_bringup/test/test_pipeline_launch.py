@@ -1,0 +1,40 @@
+"""The launch files that need no hardware, each using what the one before has left."""
+
+import numpy as np
+import pytest
+from launch_testing.markers import keep_alive
+
+import launched
+import rigs
+from ddeso_core import Model
+from ddeso_tools.recording import read_recording
+from ddeso_tools.timeline import timeline
+
+SHORT = "excitation.segments=[{kind: multilevel, levels: [-1.5, 1.5], hold: 4, samples: 2000}]"
+
+
+@pytest.mark.launch_test
+@keep_alive
+def generate_test_description():
+    return launched.only_ready()
+
+
+class TestPipeline(launched.Case):
+    def test_excite_identify_run_and_replay(self):
+        self.launch("excite", out="records", set=SHORT)
+        assert "Verdict: good" in self.launch("identify", records="records", config="torsion")
+        edges = Model.load(self.folder / "model.yaml").dead_zone[0]
+        assert edges == pytest.approx(rigs.BAND, abs=0.015)
+
+        self.launch("sim", model="model.yaml", record="run", duration=7)
+        line = timeline(read_recording(self.folder / "run").longest)
+        assert len(line.time) == 700
+        assert np.abs(line.error[-50:]).max() < 2 * rigs.COUNT
+
+        assert "repeats every command" in self.launch("replay", bag="run")
+        assert "differs" in self.launch("replay", status=1, bag="run", model=self.model)
+
+    def test_bad_input_starts_no_node(self):
+        output = self.launch("sim", status=1, model=self.model, set="sample_time=0.02")
+        assert "sample time is 0.01 s" in output
+        assert "process started" not in output
