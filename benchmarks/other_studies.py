@@ -47,7 +47,8 @@ def amplifier() -> Iterator[str]:
 is the true current's mean error over the second half of the drop-off, or of the time after it, given
 as median / worst. The iSPC baseline is Lazar and Verheijen's, whose fit does not enforce integral
 action. The paper does not say what its 19 dB refers to. Here it is the record's RMS current while
-recording, and 5 A while running; the last rows put the run's noise into the record as well.
+recording, and 5 A while running; the last rows put the run's noise into the record as well. That is
+more than the record's signal, and some of those models drive the current to its end stop.
 """
     rows = []
     for noise in (QUIET, LOUD, LOUD_RECORD):
@@ -71,7 +72,7 @@ def claims() -> Iterator[tuple[str, str, str]]:
     baseline, plain, observed = (np.median(_amplifier(LOUD, name)[:, 0]) for name in AMPLIFIER)
     yield (
         "On the amplifier at 19 dB, the observer reduces iSPC's offset (section VII).",
-        f"The median falls from {baseline:.3f} A to {observed:.3f} A. Enforcing integral action, "
+        f"The median goes from {baseline:.3f} A to {observed:.3f} A. Enforcing integral action, "
         f"with no observer, gives {plain:.3f} A.",
         "Yes, but not through the observer" if max(observed, plain) < baseline / 2 else "No",
     )
@@ -102,7 +103,7 @@ def four_tank() -> Iterator[str]:
 ## The four-tank
 
 The plant of Berberich, Köhler, Müller and Allgöwer (2021) has a zero at 1.06. At horizon 30 with no
-terminal ingredient, the inputs diverge until they meet their limits of ±10. Each figure is the worst
+terminal ingredient the loop is unstable, and only the input limits of ±10 bound it. Each figure is the worst
 of five seeds, over the last 200 of 600 steps.
 """
     yield table(["terminal", "spectral radius", "error", "input", "within 0.01"], rows)

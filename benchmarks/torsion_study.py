@@ -147,7 +147,7 @@ def claims() -> Iterator[tuple[str, str, str]]:
     yield (
         "A constant mismatch is found within one window (Lemma 1).",
         f"Of −0.18 V: without noise, to {exact:.0e} V. Through the encoder, the mean is within "
-        f"{mean:.4f} V and the scatter {scatter:.3f} V, at worst of {len(RIGS)} seeds.",
+        f"{mean:.0e} V and the scatter {scatter:.3f} V, at worst of {len(RIGS)} seeds.",
         "Yes" if exact < 1e-6 and mean < 0.015 and scatter < 0.08 else "No",
     )
 

@@ -104,6 +104,14 @@ def test_at_rest_it_parks_wherever_the_set_point_lies_between_two_counts(varied)
         assert run.status[-1] == "parked", counts
 
 
+@pytest.mark.parametrize("counts", [41.07, 87.924])
+def test_it_stays_parked_where_it_coasts_back_over_the_line_between_two_counts(counts):
+    rig = rigs.varied_torsion(1)
+    run = run_torsion(torsion(**rig), rigs.torsion_model(1, **rig), constant(counts * COUNT, 1300))
+    assert np.abs(run.error[500:]).max() < COUNT
+    assert run.travel(500) == 0
+
+
 @pytest.mark.parametrize("resolution", [0, COUNT], ids=["unquantised", "encoder"])
 def test_it_parks_on_a_noisy_sensor(resolution):
     sensor = {"resolution": resolution, "noise": 5e-4}

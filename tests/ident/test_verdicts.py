@@ -71,6 +71,17 @@ def test_an_output_that_has_nothing_to_do_with_the_input(identify):
     assert "Verdict: not usable" in identify(u, y).out
 
 
+@pytest.mark.parametrize("seed", [2, 10])
+def test_noise_is_taken_neither_for_skill_nor_for_nonlinearity(identify, seed):
+    u = rigs.binary(seed, 427, (0, 0.8), hold=1, inputs=2)
+    quiet, loud = (
+        identify(*rigs.record(rigs.amplifier(seed, noise=n), u), "--past", 12, names="u1,u2,y").out
+        for n in (0.05, 0.56)
+    )
+    assert "not linear enough" not in quiet
+    assert "Verdict: not usable" in loud
+
+
 def test_a_record_from_a_closed_loop(identify):
     plant, rows = rigs.torsion(rigs.NO_BAND), []
     for dither in rigs.multilevel(0, 3000, (-0.5, 0.5), hold=1):

@@ -8,6 +8,7 @@ from ddeso_core.model import Model
 # Both in tolerances, of which one is half a count, or the noise's standard deviation.
 WANDER = 1.8  # the mean may stray this far: to either count around a set-point between two
 FLICKER = 4.5  # one sample may stray this far
+COUNT = 2.0
 PATIENCE = 4  # windows
 
 
@@ -16,7 +17,8 @@ class Rest:
 
     Integral action hunts a set-point between two counts for ever, and its mean error then never
     stays within the tolerance. So rest also begins after a long stay within `WANDER`, and ends
-    only beyond that.
+    only beyond that. A rig that keeps leaving rest, but never by a whole count, lies on the very
+    line between two counts. From then on either will do.
     """
 
     def __init__(self, model: Model) -> None:
@@ -30,17 +32,22 @@ class Rest:
         self._means: list[float] = []
         self._near = self._close = 0  # steps in a row within WANDER, and within the tolerance
         self._resting = False
+        self._slips = 0  # times that rest has ended since the error last passed a count
 
     def update(self, y: list[float], set_point: list[float]) -> bool:
         if set_point != self._set_point:
+            self.reset()
             self._set_point, self._means = set_point, [0.0] * len(y)
-            self._near, self._close, self._resting = 0, 0, False
             return False
         means, near, close = self._means, self._near + 1, self._close + 1
+        wander = WANDER if self._slips < 2 else COUNT
         for i, tolerance in enumerate(self._tolerances):
             error = y[i] - set_point[i]
             means[i] += self._smoothing * (error - means[i])
-            if abs(means[i]) > WANDER * tolerance or abs(error) > FLICKER * tolerance:
+            if abs(error) > COUNT * tolerance:
+                self._slips = 0
+            if abs(means[i]) > wander * tolerance or abs(error) > FLICKER * tolerance:
+                self._slips += self._resting
                 near, close, self._resting = 0, 0, False
             elif abs(means[i]) > tolerance:
                 close = 0

@@ -12,6 +12,7 @@ from ddeso_core.predictors import Regression
 
 MOST_SAMPLES = 100_000  # a longer record is judged by stretches of this total length
 STRETCHES = 10
+CHANCE = 20  # samples' worth of error that any few terms explain, since errors come in runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,8 @@ class Validation:
     fit: Array
     """(horizon, outputs): 100 (1 - RMS error / standard deviation) on held-out data."""
     skill: Array
-    """The share of the output's change over the horizon that is predicted, on held-out data."""
+    """The share of the output's change over the horizon that is predicted, on held-out data.
+    Change counts from the last output or their recent mean, whichever is closer: noise is none."""
     nonlinear_share: Array
     """The share of the remaining squared error that nonlinear terms would explain."""
     feedback: bool
@@ -59,15 +61,16 @@ def validate(model: Model, records: Sequence[Record]) -> Validation:
         past = rows[:, : model.past * outputs]
         predicted = through_predictor(v) + past @ predictor.p2[-outputs:].T
         powers = [through_predictor((v - v.mean(axis=0)) ** n) for n in (2, 3)]
-        parts.append((rows[:, -outputs:], past[:, -outputs:], predicted, np.hstack(powers)))
-    measured, now, predicted, input_powers = (np.vstack(c) for c in zip(*parts, strict=True))
+        parts.append((rows[:, -outputs:], past, predicted, np.hstack(powers)))
+    measured, past, predicted, input_powers = (np.vstack(c) for c in zip(*parts, strict=True))
+    now, lately = past[:, -outputs:], past.reshape(len(past), -1, outputs).mean(axis=1)
     longest = max(parts, key=lambda part: len(part[0]))
 
     return Validation(
         samples=sum(len(u) for u, _ in usable),
         condition=excitation_condition(usable, model.past + model.horizon),
         fit=100 * (1 - errors / _rms(measured - measured.mean(axis=0))),
-        skill=1 - errors[-1] / _rms(measured - now),
+        skill=1 - errors[-1] / np.minimum(_rms(measured - now), _rms(measured - lately)),
         nonlinear_share=_nonlinear_share(measured - predicted, predicted, now, input_powers),
         feedback=_has_feedback(data, model.past),
         noise_share=noise_share(model, data),
@@ -113,7 +116,7 @@ def _nonlinear_share(error: Array, predicted: Array, now: Array, input_powers: A
     plain = np.hstack([level, change])
     terms = [plain, plain**2, plain**3, np.sign(change), level * change, level**2 * change]
     left = _unexplained(np.hstack([*terms, input_powers]), error)
-    return np.maximum(1 - (left / _unexplained(plain, error)) ** 2, 0)
+    return np.maximum(1 - (left / _unexplained(plain, error)) ** 2 - CHANCE / len(error), 0)
 
 
 def _has_feedback(records: Sequence[Record], past: int) -> bool:

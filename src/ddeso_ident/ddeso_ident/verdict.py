@@ -13,7 +13,7 @@ from ddeso_ident.validation import Validation, noise_share
 GOOD, CAUTION, BAD = "good", "usable with care", "not usable"
 # All thresholds are ratios, so they hold for any rig and any units.
 LEAST_SKILL, GOOD_SKILL, FINE_SKILL = 0.25, 0.6, 0.9
-NONLINEAR_SHARE = 0.12
+NONLINEAR_SHARE = 0.1
 NOISY_SHARE, QUIET_SHARE = 0.25, 0.12
 NARROW_BAND = 1e4
 DECIMATIONS = (2, 5, 10, 20, 50)
