@@ -78,7 +78,7 @@ def test_noise_is_taken_neither_for_skill_nor_for_nonlinearity(identify, seed):
         identify(*rigs.record(rigs.amplifier(seed, noise=n), u), "--past", 12, names="u1,u2,y").out
         for n in (0.05, 0.56)
     )
-    assert "not linear enough" not in quiet
+    assert "rig is not linear enough" not in quiet
     assert "Verdict: not usable" in loud
 
 

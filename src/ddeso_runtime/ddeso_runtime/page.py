@@ -104,9 +104,10 @@ def plot(
 
     import matplotlib
     from matplotlib.figure import Figure
+    from matplotlib.rcsetup import cycler
 
     block = Block(title, [caption])
-    style: Any = _STYLE | {"axes.prop_cycle": matplotlib.cycler(color=COLOURS)}
+    style: Any = _STYLE | {"axes.prop_cycle": cycler(color=COLOURS)}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, in its own fonts
         figure = Figure(figsize=(10, 0.8 + height * rows), layout="constrained")
