@@ -121,7 +121,7 @@ def test_changing_or_removing_any_value_is_refused():
     document = yaml.safe_load(TEXT)
     parameters = document["/**"]["ros__parameters"]
     values = parameters["ddeso_model"]
-    assert from_text(yaml.safe_dump(document), "same.yaml").past == 2
+    assert from_text(yaml.safe_dump(document), "same.yaml")["past"] == 2
     for name, value in values.items():
         first = value[0] if isinstance(value, list) else value
         other = first + "x" if isinstance(first, str) else float(np.nextafter(first, 9))

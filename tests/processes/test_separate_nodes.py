@@ -15,7 +15,12 @@ from plant_sim.build import build_plant
 from stepped import SINE
 
 LOOP = ("simulator", "observer", "controller", "reference")
-NOISY = {"config": "torsion", "duration": 6, "simulator.noise": 5e-4, "controller.move_limit": 0.2}
+NOISY = {
+    "config": "torsion",
+    "duration": 6,
+    "simulator.noise": 5e-4,
+    "controller.input_limits": [-0.3, 0.3],
+}
 
 
 def start(processes, model_path, settings, names=LOOP, **options):

@@ -9,7 +9,8 @@ import pytest
 from backports import zstd
 
 from ddeso_core.errors import DataError
-from ddeso_ident.readers import bag_messages, limits, read_records
+from ddeso_ident.readers import limits, read_records
+from ddeso_ident.readers.bag import decode, scan
 
 STEP = 10**7  # ns
 START = 1_700_000_000 * 10**9
@@ -98,8 +99,12 @@ def test_unusable_measurements(bags, read, changes, cause):
 def test_messages_come_decoded_and_filtered(bags, tmp_path, storage):
     written = [bags.number("/a", 5, 1.5), bags.measurement(3), bags.number("/a", 7, 2.5)]
     bag = bags.write(tmp_path / "bag", written, storage)
-    assert [topic for topic, *_ in bag_messages(bag)] == ["/a", "/rig/measurement", "/a"]
-    assert [(kind, time, m.data) for _, kind, time, m in bag_messages(bag, ["/a"])] == [
+    assert [channel.topic for channel, *_ in scan(bag, None, [])] == [
+        "/a",
+        "/rig/measurement",
+        "/a",
+    ]
+    assert [(c.msgtype, t, decode(c, data).data) for c, t, data in scan(bag, ["/a"], [])] == [
         ("std_msgs/msg/Float64", 5, 1.5),
         ("std_msgs/msg/Float64", 7, 2.5),
     ]
@@ -151,7 +156,7 @@ def test_a_packed_chunk_may_not_grow_without_bound(bags, tmp_path, monkeypatch):
     blank = bags.store.types["std_msgs/msg/String"](" " * 2**24)
     bag = bags.write(tmp_path / "bag", [("/a", 1, blank)], "MCAP", "STORAGE")
     with pytest.raises(DataError, match="too many bytes when unpacked"):
-        list(bag_messages(bag))
+        read_records(bag)
 
 
 def foreign(bags, lag=0.1):

@@ -72,6 +72,14 @@ def test_the_stored_bag_of_version_1_opens_whole(ddeso):
     assert (recording.config().sample_time, recording.model().past) == (0.01, 3)
 
 
+def test_a_bag_of_a_later_version_is_refused_by_name(run, ddeso, tmp_path):
+    run("--record", "run")
+    metadata = tmp_path / "run/metadata.yaml"
+    metadata.write_text(metadata.read_text().replace("bag_version: '1'", "bag_version: '2'"))
+    for words in (["report"], ["identify", "--out", "model.yaml"]):
+        assert "format version 2" in ddeso(*words, "run", status=2).err
+
+
 def test_a_run_that_trips_exits_with_1_and_names_the_limit(run):
     assert "guard.position_limit" in run("--set", "reference.amplitude=5.5", status=1).err
 

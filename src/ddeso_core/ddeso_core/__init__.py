@@ -12,8 +12,9 @@ from ddeso_core.errors import (
     UnstableTuningWarning,
 )
 from ddeso_core.identification import identify
-from ddeso_core.model import Model, Signals
+from ddeso_core.model import Model
 from ddeso_core.observer import Estimate, Observer
+from ddeso_core.signals import Signals
 
 __all__ = [
     "Command",

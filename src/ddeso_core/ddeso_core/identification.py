@@ -16,8 +16,9 @@ from ddeso_core.actuator_fit import can_show_dead_zone, fit_actuator
 from ddeso_core.arrays import Array, Record, checked_records, whole_number
 from ddeso_core.errors import ConfigError, DataError, suggest
 from ddeso_core.hankel import excitation_condition, triangle, window_count
-from ddeso_core.model import Model, Signals
+from ddeso_core.model import Model
 from ddeso_core.predictors import REGULARISATIONS, Form, Predictor, Regression
+from ddeso_core.signals import Signals
 
 MOST_CHANNELS = 32
 LONGEST_WINDOW = 500

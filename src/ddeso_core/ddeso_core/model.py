@@ -5,30 +5,13 @@ from os import PathLike
 
 import numpy as np
 
+from ddeso_core import files, model_file
 from ddeso_core.actuator import ActuatorMap
 from ddeso_core.arrays import Array
 from ddeso_core.errors import ConfigError, ModelError
 from ddeso_core.predictors import Predictor
 from ddeso_core.projection import Gain
-
-
-@dataclass(frozen=True)
-class Signals:
-    """Names and units of the channels. A unit is empty where it is not known.
-
-    `from_plant` says that the names came from the plant's own messages, not from a log's columns.
-    """
-
-    input_names: tuple[str, ...]
-    output_names: tuple[str, ...]
-    input_units: tuple[str, ...]
-    output_units: tuple[str, ...]
-    from_plant: bool = False
-
-    @classmethod
-    def numbered(cls, inputs: int, outputs: int) -> "Signals":
-        names = [tuple(f"{x}{i + 1}" for i in range(n)) for x, n in (("u", inputs), ("y", outputs))]
-        return cls(names[0], names[1], ("",) * inputs, ("",) * outputs)
+from ddeso_core.signals import Signals
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,16 +105,12 @@ class Model:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes a ROS 2 parameter file, whole or not at all."""
-        from ddeso_core import files, model_file
-
-        files.write_text(path, model_file.to_text(self))
+        files.write_text(path, model_file.to_text(vars(self)))
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Model":
         """Raises ModelError for a file that is missing, truncated, edited or too new."""
-        from ddeso_core import files, model_file
-
-        return model_file.from_text(files.read_text(path, ModelError), str(path))
+        return Model(**model_file.from_text(files.read_text(path, ModelError), str(path)))
 
 
 def require_model(model: object) -> Model:

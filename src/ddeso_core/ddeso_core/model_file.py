@@ -1,9 +1,13 @@
-"""The model as a ROS 2 parameter file, which allows only scalars and flat lists of one type."""
+"""The model as a ROS 2 parameter file, which allows only scalars and flat lists of one type.
+
+A model comes and goes as its fields: `to_text(vars(model))`, and `Model(**from_text(...))`.
+"""
 
 import hashlib
 import json
 import sys
 from collections.abc import Iterable, Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -13,9 +17,9 @@ from ddeso_core.actuator import ActuatorMap
 from ddeso_core.arrays import Array
 from ddeso_core.errors import ModelError
 from ddeso_core.files import parse_yaml
-from ddeso_core.model import Model, Signals
 from ddeso_core.predictors import Predictor
 from ddeso_core.projection import Gain
+from ddeso_core.signals import Signals
 
 FORMAT_VERSION = 1
 PREFIX = "ddeso_model"
@@ -29,13 +33,13 @@ HEADER = f"""\
 """
 
 
-def to_text(model: Model) -> str:
-    values = _values(model)
+def to_text(fields: Mapping[str, Any]) -> str:
+    values = _values(SimpleNamespace(**fields))
     values["checksum"] = _checksum(values)
     return HEADER + "".join(f"      {name}: {_yaml(value)}\n" for name, value in values.items())
 
 
-def from_text(text: str, name: str) -> Model:
+def from_text(text: str, name: str) -> dict[str, Any]:
     document = parse_yaml(text, name, ModelError, f"It is truncated or damaged. {FIX}")
     try:
         values = document["/**"]["ros__parameters"][PREFIX]
@@ -46,7 +50,7 @@ def from_text(text: str, name: str) -> Model:
     return from_values(values, name)
 
 
-def from_values(parameters: Mapping[str, Any], name: str) -> Model:
+def from_values(parameters: Mapping[str, Any], name: str) -> dict[str, Any]:
     """From the parameters under `PREFIX`, as a file or a ROS node gives them."""
     values = dict(parameters)
     version, checksum = values.get("format_version"), values.pop("checksum", None)
@@ -59,13 +63,13 @@ def from_values(parameters: Mapping[str, Any], name: str) -> Model:
         raise ModelError(f"{name} is truncated: its closing checksum is missing. {FIX}")
     try:
         if checksum == _checksum(values):
-            return _model(values)
+            return _fields(values)
     except (KeyError, TypeError, ValueError, ZeroDivisionError):
         pass
     raise ModelError(f"{name} was edited or damaged: its values do not match its checksum. {FIX}")
 
 
-def _values(model: Model) -> dict[str, Any]:
+def _values(model: SimpleNamespace) -> dict[str, Any]:
     signals, predictor = model.signals, model.predictor
     matrices = {
         "actuator": np.array(model.actuator),
@@ -106,7 +110,7 @@ def _texts(names: Iterable[str]) -> list[str]:
     return [name.encode(errors="replace").decode() for name in names]
 
 
-def _model(values: Mapping[str, Any]) -> Model:
+def _fields(values: Mapping[str, Any]) -> dict[str, Any]:
     m, p = len(values["input_names"]), len(values["output_names"])
     past, horizon, window = values["past"], values["horizon"], values["observer_window"]
 
@@ -118,43 +122,43 @@ def _model(values: Mapping[str, Any]) -> Model:
         return Gain(l_u, l_y, matrix(f"{name}_offset", m))
 
     rows, edge_error = horizon * p, matrix("edge_error", m, 2)
-    return Model(
-        sample_time=values["sample_time"],
-        past=past,
-        horizon=horizon,
-        observer_window=window,
-        regularisation=values["regularisation"],
-        predictor=Predictor(
+    return {
+        "sample_time": values["sample_time"],
+        "past": past,
+        "horizon": horizon,
+        "observer_window": window,
+        "regularisation": values["regularisation"],
+        "predictor": Predictor(
             matrix("p1", rows, past * m),
             matrix("p2", rows, past * p),
             matrix("gamma", rows, horizon * m),
             np.zeros(rows),
         ),
-        absolute=Predictor(
+        "absolute": Predictor(
             matrix("absolute_p1", p, past * m),
             matrix("absolute_p2", p, past * p),
             matrix("absolute_gamma", p, m),
             matrix("absolute_offset", p),
         ),
-        phi=matrix("phi", p, m),
-        visible=matrix("visible", -1, m),
-        gain=gain("gain", window),
-        slow_gain=gain("slow_gain", 2 * window),
-        actuator=ActuatorMap.from_columns(*matrix("actuator", m, 4).T),
-        edge_error=np.where(edge_error == UNKNOWN, np.inf, edge_error),
-        input_range=matrix("input_range", m, 2),
-        estimate_noise=matrix("estimate_noise", m),
-        change_noise=matrix("change_noise", m),
-        rest_tolerance=matrix("rest_tolerance", p),
-        signals=Signals(
+        "phi": matrix("phi", p, m),
+        "visible": matrix("visible", -1, m),
+        "gain": gain("gain", window),
+        "slow_gain": gain("slow_gain", 2 * window),
+        "actuator": ActuatorMap.from_columns(*matrix("actuator", m, 4).T),
+        "edge_error": np.where(edge_error == UNKNOWN, np.inf, edge_error),
+        "input_range": matrix("input_range", m, 2),
+        "estimate_noise": matrix("estimate_noise", m),
+        "change_noise": matrix("change_noise", m),
+        "rest_tolerance": matrix("rest_tolerance", p),
+        "signals": Signals(
             tuple(values["input_names"]),
             tuple(values["output_names"]),
             tuple(values["input_units"]),
             tuple(values["output_units"]),
             values["names_from_plant"],
         ),
-        origin=tuple(values["origin"]),
-    )
+        "origin": tuple(values["origin"]),
+    }
 
 
 def _checksum(values: Mapping[str, Any]) -> str:

@@ -78,7 +78,7 @@ class DdesoNode(LifecycleNode):
         prefix = f"{model_file.PREFIX}."
         values = {n.removeprefix(prefix): given.pop(n) for n in list(given) if n.startswith(prefix)}
         if values:
-            self._model = model_file.from_values(values, "The model in the parameter file")
+            self._model = Model(**model_file.from_values(values, "The model in the parameter file"))
 
     @property
     def config(self) -> Config:

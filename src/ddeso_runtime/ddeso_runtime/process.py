@@ -7,7 +7,6 @@ import os
 import signal
 import sys
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any
 
 SUCCESS, FAILED, BAD_INPUT = 0, 1, 2
@@ -67,24 +66,4 @@ def exit_code(action: Callable[[], str | None]) -> int:
     if message is None:
         return SUCCESS
     print(f"error: {message}", file=sys.stderr, flush=True)
-    return code
-
-
-def run_node(module: str, name: str) -> int:
-    """The `main` of a node's executable."""
-    single_threaded_blas()
-    # Never left: a second signal, as `ros2 launch` sends, must not cut the exit short.
-    interrupt = Interrupt().__enter__()
-
-    def run() -> str | None:
-        from ddeso_runtime.graph import Graph, ros
-
-        with ros(sys.argv), Graph(interrupt) as graph:
-            node = graph.add(getattr(import_module(module), name)())
-            graph.spin(lambda: node.done)
-        return node.failure
-
-    code = exit_code(run)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)  # Python drops its handlers while it shuts down
     return code

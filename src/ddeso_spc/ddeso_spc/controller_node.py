@@ -52,7 +52,7 @@ class ControllerNode(DdesoNode):
         if self.pilot.warning:
             self.get_logger().warning(self.pilot.warning)
         if not self.options["replay"]:
-            self._models.publish(Document(text=model_file.to_text(model)))
+            self._models.publish(Document(text=model_file.to_text(vars(model))))
 
     def activate(self) -> None:
         self.pilot.reset()

@@ -17,6 +17,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+from ddeso_ident.readers.bag import FORMAT_VERSION, VERSION_KEY
 from ddeso_runtime.installed import share
 from ddeso_runtime.topics import RECORDED
 
@@ -74,6 +75,7 @@ class BagWriter:
 
     def __init__(self, path: Path) -> None:
         self._writer = writer = _Writer(path, version=9)
+        writer.set_custom_data(VERSION_KEY, str(FORMAT_VERSION))
         writer.open()
         self._storage: Any = writer.storage
         self._connections = {

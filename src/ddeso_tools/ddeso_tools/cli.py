@@ -59,7 +59,10 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument("--namespace", help="which rig, if the bag holds several")
 
     sub = command("demo", "excite, identify and control a simulated rig, and compare the modes")
-    sub.add_argument("study", nargs="?", default="torsion", choices=["torsion", "amplifier"])
+    studies, meaning = ["torsion", "amplifier"], "torsion (the default) or amplifier"
+    sub.add_argument(
+        "study", metavar="STUDY", nargs="?", default="torsion", choices=studies, help=meaning
+    )
     sub.add_argument("--out", metavar="DIR", help="where the results go (default: out/STUDY)")
     sub.add_argument("--force", action="store_true", help="replace results that are there")
     settings(sub)
@@ -82,7 +85,7 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--out", metavar="MODEL", required=True, help="the model file to write")
     sub.add_argument("--config", help="takes the windows from its identification section")
     sub.add_argument("--inputs", metavar="A,B", help="by name, or by position from 1")
-    sub.add_argument("--outputs", metavar="C", help="likewise")
+    sub.add_argument("--outputs", metavar="C", help="by name, or by position from 1")
     sub.add_argument("--sample-time", metavar="S", type=_positive, help="of the rows, in seconds")
     sub.add_argument("--decimate", metavar="K", type=_count, help="keep every Kth sample")
     sub.add_argument("--past", metavar="T", type=_count, help="default: chosen on held-out data")

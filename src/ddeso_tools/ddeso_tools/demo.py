@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -11,37 +10,12 @@ from ddeso_core import ConfigError, Model, files
 from ddeso_runtime import outputs, page
 from ddeso_runtime.schema import Config
 from ddeso_tools import metrics, run_report, studies
-from ddeso_tools.recording import Run, read_recording
 from ddeso_tools.session import Session
 from ddeso_tools.timeline import timeline
+from ddeso_tools.workbench import Workbench
 
 METRICS_VERSION = 1
 RESULTS = ("model.yaml", "model.validation.html", "metrics.json", "report.html", "run")
-
-
-class Bench:
-    """Takes records and runs in a scratch folder."""
-
-    def __init__(self, session: Session, folder: Path) -> None:
-        self._session, self._folder, self._count = session, folder, 0
-
-    def _place(self, name: str | None) -> Path:
-        self._count += 1
-        return self._folder / (name or str(self._count))
-
-    def excite(self, config: Config) -> list[Path]:
-        return self._session.excite(config, self._place(None))
-
-    def identify(self, config: Config, bags: list[Path], name: str | None = None) -> Model:
-        print("Identifying ...", file=sys.stderr, flush=True)
-        records, out = [str(bag) for bag in bags], str(self._place(name))
-        return self._session.identify(config, records=records, out=out, quiet=True).model
-
-    def run(self, title: str, config: Config, model: Model, name: str | None = None) -> Run:
-        bag = self._place(name)
-        self._session.run(config, model, bag, title=f"Running {title}")
-        self._session.raise_if_interrupted()
-        return read_recording(bag).longest
 
 
 def run_demo(session: Session, study: str, config: Config, out: Path, force: bool) -> None:
@@ -57,7 +31,7 @@ def run_demo(session: Session, study: str, config: Config, out: Path, force: boo
 
     with tempfile.TemporaryDirectory(prefix="ddeso-demo-") as scratch:
         folder = Path(scratch)
-        bench = Bench(session, folder)
+        bench = Workbench(session, folder)
         bags = bench.excite(config)
         model = bench.identify(config, bags, "model.yaml")
         recorded = getattr(studies, f"recorded_{study}")(config)

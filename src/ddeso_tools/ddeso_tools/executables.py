@@ -1,6 +1,6 @@
 """Entry points of this package's nodes."""
 
-from ddeso_runtime.process import run_node
+from ddeso_runtime.executable import run_node
 
 
 def recorder() -> int:

@@ -113,7 +113,7 @@ class Recording:
             return Model.load(path)
         if "model" not in self.documents:
             raise ConfigError(f"{self.name} holds no model. Give the one it ran with: --model FILE")
-        return model_file.from_text(self.documents["model"], f"The model in {self.name}")
+        return Model(**model_file.from_text(self.documents["model"], f"The model in {self.name}"))
 
     def config(self, name: str | None = None) -> Config:
         if name:

@@ -1,7 +1,7 @@
 """What the paper's two case studies compare, and how each comparison is scored."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +14,7 @@ from ddeso_runtime.page import Block, label, plot, quantity, thinned
 from ddeso_runtime.schema import Config
 from ddeso_tools import metrics, run_report
 from ddeso_tools.timeline import Timeline, timeline
-
-if TYPE_CHECKING:
-    from ddeso_tools.demo import Bench
+from ddeso_tools.workbench import Workbench
 
 Comparison = tuple[Block, Block, dict[str, Any]]
 ENGAGE_AT = 20.0  # s, as in the paper
@@ -38,7 +36,7 @@ def recorded_torsion(config: Config) -> Config:
     return configs.changed(config, {"controller.engage_at": ENGAGE_AT})
 
 
-def compare_torsion(bench: "Bench", config: Config, model: Model, _: list[Path]) -> Comparison:
+def compare_torsion(bench: Workbench, config: Config, model: Model, _: list[Path]) -> Comparison:
     lines = {
         name: timeline(bench.run(name, configs.changed(config, changes), model))
         for name, changes in TORSION.items()
@@ -84,7 +82,9 @@ def offsets(config: Config, error: Array, d_hat: Array) -> dict[str, float]:
     }
 
 
-def compare_amplifier(bench: "Bench", config: Config, model: Model, bags: list[Path]) -> Comparison:
+def compare_amplifier(
+    bench: Workbench, config: Config, model: Model, bags: list[Path]
+) -> Comparison:
     record_noise = noise_below(read_records(bags).records[0][1])
     loud_bags = bench.excite(configs.changed(config, {"simulator.noise": record_noise}))
     loud = configs.changed(config, {"simulator.noise": noise_below(config.reference.amplitude)})

@@ -1,8 +1,6 @@
 """Messages from a rosbag2 directory or storage file."""
 
-import os
 import re
-from collections.abc import Collection, Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -12,21 +10,9 @@ from ddeso_core.errors import DataError
 from . import limits
 from .storage import MCAP, SQLITE, ZSTD, Channel, Raw, Topics, raw_messages, unpacked
 
+VERSION_KEY, FORMAT_VERSION = "ddeso_bag_version", 1  # in the metadata's custom_data
 _STORAGE = re.compile(r".*\.(mcap|db3)(\.zstd)?", re.I)
 _BASIC = ("builtin_interfaces/", "std_msgs/msg/Header")
-
-
-def bag_messages(
-    path: str | os.PathLike[str], topics: Collection[str] | None = None
-) -> Iterator[tuple[str, str, int, Any]]:
-    """(topic, type, time of recording in ns, message), in the order they were written.
-
-    `topics` are full names, and None means all. Raises DataError if the bag is damaged.
-    """
-    wanted = {topics} if isinstance(topics, str) else topics
-    with limits.naming(Path(path).absolute().name):
-        for channel, time, data in scan(Path(path), wanted, []):
-            yield channel.topic, channel.msgtype, time, decode(channel, data)
 
 
 def is_bag(path: Path) -> bool:
@@ -43,17 +29,28 @@ def scan(path: Path, topics: Topics, notes: list[str]) -> Raw:
     path.stat()
     path = path.parent if path.name == "metadata.yaml" else path
     files = _storage_files(path) if path.is_dir() else [path]
+    if (version := _stated(path, f" {{4}}{VERSION_KEY}") or 0) > FORMAT_VERSION:
+        raise DataError(
+            f"the bag has format version {version}, which is newer than this ddeso reads "
+            f"({FORMAT_VERSION}). Upgrade ddeso."
+        )
     count = 0
     with limits.parsing("bag"):
         for file in files:
             for message in raw_messages(file, topics, notes):
                 count += 1
                 yield message
-    if topics is None and (metadata := path / "metadata.yaml").is_file():
-        with metadata.open(errors="replace") as text:
-            stated = re.search(r"^  message_count: (\d{1,18})$", text.read(2**22), re.M)
-        if stated and int(stated[1]) != count:
-            notes.append(f"metadata.yaml counts {stated[1]} messages, but the bag holds {count}.")
+    if topics is None and (stated := _stated(path, "  message_count")) not in (None, count):
+        notes.append(f"metadata.yaml counts {stated} messages, but the bag holds {count}.")
+
+
+def _stated(folder: Path, key: str) -> int | None:
+    """A number from metadata.yaml, which a killed recorder may have left half written."""
+    if not (metadata := folder / "metadata.yaml").is_file():
+        return None
+    with metadata.open(errors="replace") as text:
+        found = re.search(rf"""^{key}: ['"]?(\d{{1,18}})['"]?$""", text.read(2**22), re.M)
+    return int(found[1]) if found else None
 
 
 def decode(channel: Channel, data: bytes) -> Any:

@@ -1,7 +1,8 @@
 rosbag2_bagfile_information:
   compression_format: ''
   compression_mode: ''
-  custom_data: null
+  custom_data:
+    ddeso_bag_version: '1'
   duration:
     nanoseconds: 410000000
   files:

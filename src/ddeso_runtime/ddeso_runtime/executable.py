@@ -1,0 +1,27 @@
+"""The `main` of every node's executable. It handles signals before anything heavy is imported."""
+
+import signal
+import sys
+from importlib import import_module
+
+from ddeso_runtime.process import Interrupt, exit_code, single_threaded_blas
+
+
+def run_node(module: str, name: str) -> int:
+    """Runs the node class `name` of `module` until it is done, and returns the exit status."""
+    single_threaded_blas()
+    # Never left: a second signal, as `ros2 launch` sends, must not cut the exit short.
+    interrupt = Interrupt().__enter__()
+
+    def run() -> str | None:
+        from ddeso_runtime.graph import Graph, ros
+
+        with ros(sys.argv), Graph(interrupt) as graph:
+            node = graph.add(getattr(import_module(module), name)())
+            graph.spin(lambda: node.done)
+        return node.failure
+
+    code = exit_code(run)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)  # Python drops its handlers while it shuts down
+    return code
