@@ -5,13 +5,16 @@ SHARE := $(VENV)/share/ddeso_bringup
 MEASURE := OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests/support $(BIN)/python
 BUILD_INPUTS := pyproject.toml $(wildcard cmake/* src/*/package.xml src/*/setup.cfg src/ddeso_msgs/msg/*)
 
-.PHONY: demo test lint results bench install clean
+.PHONY: demo test lint docs results bench install clean
 
 demo: install
 	$(BIN)/ddeso demo torsion --out out/torsion --force
 
 test: install lint
 	$(BIN)/pytest -n 2
+
+docs: install
+	$(BIN)/python docs/generate.py
 
 results: install $(VENV)/.test
 	$(MEASURE) benchmarks/results.py $(if $(DATA),--data "$(DATA)")

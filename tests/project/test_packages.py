@@ -1,0 +1,94 @@
+"""Imports point down, and each package declares what it imports."""
+
+import ast
+import graphlib
+import re
+import sys
+from functools import cache
+from importlib.metadata import version
+from importlib.util import resolve_name
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+LAYERS = [
+    {"ddeso_core", "ddeso_msgs"},
+    {"ddeso_runtime"},
+    {"ddeso_ident", "ddeso_observer", "ddeso_spc", "plant_sim", "quanser_driver"},
+    {"ddeso_tools"},
+]
+PACKAGES = set().union(*LAYERS)
+# Ubuntu 24.04 has none of these in a version that will do. rosbags brings the last two.
+FROM_PIP = {"osqp", "pydantic", "rosbags", "threadpoolctl", "backports", "lz4"}
+OPTIONAL = {"daqp"}
+POSIX_ONLY = {"fcntl", "grp", "posix", "pty", "pwd", "resource", "syslog", "termios", "tty"}
+
+
+def imported(path, package):
+    """Every name that a file imports, at its top or in a function."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+@cache
+def imports():
+    found = {}
+    for package in PACKAGES:
+        for path in (ROOT / "src" / package / package).rglob("*.py"):
+            *folders, name = path.relative_to(ROOT / "src" / package).with_suffix("").parts
+            module = ".".join(folders if name == "__init__" else [*folders, name])
+            found[module] = set(imported(path, ".".join(folders)))
+    return found
+
+
+def top_level_imports(package):
+    own = [names for module, names in imports().items() if module.partition(".")[0] == package]
+    return {name.partition(".")[0] for names in own for name in names} - {package}
+
+
+def test_imports_point_down():
+    below = set()
+    for layer in LAYERS:
+        for package in layer:
+            assert top_level_imports(package) & PACKAGES <= below, package
+        below |= layer
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    def module_of(name):
+        return name if name in imports() else name.rpartition(".")[0]
+
+    graph = {module: set(map(module_of, names)) for module, names in imports().items()}
+    order = list(graphlib.TopologicalSorter(graph).static_order())
+    assert order.index("ddeso_core.model") < order.index("ddeso_tools.cli")
+
+
+@pytest.mark.parametrize("package", sorted(PACKAGES - {"ddeso_msgs"}))
+def test_package_xml_names_just_what_is_imported(package):
+    manifest = ElementTree.parse(ROOT / "src" / package / "package.xml")
+    declared = {tag.text.removeprefix("python3-") for tag in manifest.iter("exec_depend")}
+    assert declared == top_level_imports(package) - sys.stdlib_module_names - FROM_PIP - OPTIONAL
+
+
+def test_the_lab_page_asks_pip_for_the_same_versions_as_pyproject():
+    (line,) = re.findall("^pip install .*", (ROOT / "docs/lab.md").read_text("utf-8"), re.M)
+    wanted = re.findall('"[^"]+"', line)[1:]
+    assert len(wanted) == 4
+    assert all(text in (ROOT / "pyproject.toml").read_text() for text in wanted)
+
+
+def test_the_driver_and_all_that_it_imports_need_no_posix_module():
+    for package in ("quanser_driver", "ddeso_runtime", "ddeso_core"):
+        assert not top_level_imports(package) & POSIX_ONLY
+
+
+def test_there_is_one_version():
+    stated = {ElementTree.parse(p).findtext("version") for p in ROOT.glob("src/*/package.xml")}
+    cited = re.findall("^version: (.*)", (ROOT / "CITATION.cff").read_text(), re.M)
+    assert stated == set(cited) == {version("ddeso")}
