@@ -74,6 +74,16 @@ def _as_map(theta: Array) -> ActuatorMap:
     return ActuatorMap.from_columns(lower + 0.0, upper + 0.0, 1 - tilt, 1 + tilt)
 
 
+def _derivative(u: Array, theta: Array, parameter: int) -> Array:
+    """Of one input's effective value, by one of its three parameters."""
+    lower, upper, tilt = theta
+    if parameter == LOWER:
+        return (tilt - 1) * (u < lower)
+    if parameter == UPPER:
+        return (-tilt - 1) * (u > upper)
+    return np.maximum(u - upper, 0) - np.minimum(u - lower, 0)
+
+
 class _Problem:
     """The prediction residual as a function of the map, with the past outputs projected out."""
 
@@ -101,13 +111,34 @@ class _Problem:
     def _unexplained(self, columns: Array) -> Array:
         return columns - self._basis @ (self._basis.T @ columns)
 
-    def residual(self, theta: Array) -> Array:
+    def _regressors(self, theta: Array) -> tuple[Array, Array, Array]:
+        """The effective input's windows, their Gram matrix, and the scale of each column."""
         lagged = _as_map(np.tile(theta, (self._depth, 1)))
         v = self._stacked([lagged.effective(u) for u in self._inputs])
-        v = self._unexplained(v / np.maximum(np.abs(v).max(axis=0), 1e-300))
+        scale = np.maximum(np.abs(v).max(axis=0), 1e-300)
+        v = self._unexplained(v / scale)
         gram = v.T @ v
         gram += (1e-13 * np.trace(gram) + 1e-300) * np.eye(len(gram))
+        return v, gram, scale
+
+    def residual(self, theta: Array) -> Array:
+        v, gram, _ = self._regressors(theta)
         return self._target - v @ np.linalg.solve(gram, v.T @ self._target)
+
+    def jacobian(self, theta: Array, free: Array) -> Array:
+        """Of the flattened residual, by the free parameters.
+
+        It leaves out the term that vanishes with the residual, which keeps the gradient exact.
+        """
+        v, gram, scale = self._regressors(theta)
+        predictor = np.linalg.solve(gram, v.T @ self._target) / scale[:, None]
+        changes = []
+        for i, parameter in np.argwhere(free):
+            own = slice(i, None, len(theta))
+            slope = [_derivative(u[:, own], theta[i], parameter) for u in self._inputs]
+            changes.append(self._stacked(slope) @ predictor[own])
+        change = self._unexplained(np.dstack(changes).reshape(len(v), -1))
+        return (v @ np.linalg.solve(gram, v.T @ change) - change).reshape(-1, len(changes))
 
     def search(self, theta: Array, channel: int, u: Array, free: Array) -> Array:
         """A starting point for one input: the best of several symmetric bands."""
@@ -135,8 +166,8 @@ class _Problem:
         result = least_squares(
             lambda x: self.residual(filled(x)).ravel(),
             np.clip(theta[free] / scale, low, high) + 1,
+            lambda x: self.jacobian(filled(x), free) * scale,
             bounds=(low + 1, high + 1),
-            diff_step=1e-6,
             xtol=1e-7,
             ftol=1e-6,
             gtol=None,

@@ -7,7 +7,8 @@ import numpy as np
 from ddeso_core.arrays import Array, Record
 from ddeso_core.errors import DataError
 
-BLOCK = 8192  # windows factored at a time, which bounds the memory for any length of record
+BLOCK = 1024  # windows factored at a time, at least; memory does not grow with the record
+PANEL = 16  # columns that the factorisation takes at a time
 RANK_TOLERANCE = 1e-10
 CLIFF = 1e5  # singular values fall gently for a chirp, and by this much at once for a lost rank
 FEWEST_CHANGES = 8  # a few steps give a Hankel matrix of full rank, yet average out no noise
@@ -22,7 +23,11 @@ def windows(signal: Array, depth: int) -> Array:
 
 def triangle(*blocks: Array) -> Array:
     """R of the QR factorisation of the stacked blocks."""
-    return np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
+    from scipy.linalg.lapack import dgeqrt  # twice as fast as NumPy's QR on a tall matrix
+
+    stacked = np.vstack(blocks)
+    size = min(stacked.shape)
+    return np.triu(dgeqrt(min(size, PANEL), stacked)[0][:size])
 
 
 def triangular_factor(
@@ -37,8 +42,9 @@ def triangular_factor(
     """
     factor, total = None, 0.0
     for (u, y), weight in zip(records, weights or [1.0] * len(records), strict=True):
-        for start in range(0, len(u) - span + 1, BLOCK):
-            part = slice(start, start + BLOCK + span - 1)
+        count = max(BLOCK, 4 * span * (u.shape[1] + y.shape[1]))
+        for start in range(0, len(u) - span + 1, count):
+            part = slice(start, start + count + span - 1)
             block = weight * rows(u[part], y[part])
             above = np.zeros((block.shape[1],) * 2) if factor is None else factor
             factor = triangle(above, block)

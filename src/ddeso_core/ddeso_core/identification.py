@@ -68,6 +68,8 @@ def identify(
     signals = signals or Signals.numbered(inputs, outputs)
     _check_settings(data, sample_time, regularisation, predictor, behaviour, signals)
     horizon = whole_number(horizon, "horizon", 1, LONGEST_WINDOW)
+    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own, for the limit below to find)
+
     # One thread is faster on such narrow matrices, and gives the same bits on any core count.
     with threadpool_limits(1):
         chosen = _choose_past(data, horizon) if past is None else past
