@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 import rigs
+from ddeso_core import ConfigError, identify
 from ddeso_ident import responses, tuning
+from ddeso_ident.operating_point import reference_steps
 from ddeso_runtime import config as configs
+from plant_sim.build import build_plant
 
 CASES = {
     "torsion": (rigs.torsion, rigs.torsion_model, [0.5], 1.5),
@@ -48,6 +51,67 @@ def test_it_does_not_overwrite_the_model(ddeso, model_path):
     assert "is not a configuration" in ddeso(*words, status=2).err
 
 
+def test_it_replaces_its_own_result_but_no_configuration_of_the_users(ddeso, model_path, tmp_path):
+    words = ("tune", model_path, "--config", "torsion", "--settling-time", 3, "--out")
+    ddeso(*words, "tuned.yaml")
+    ddeso(*words, "tuned.yaml")
+    (tmp_path / "own.yaml").write_text(configs.shipped()["torsion"].read_text())
+    assert "`ddeso tune` wrote" in ddeso(*words, "own.yaml", status=2).err
+
+
+OVEN = """
+sample_time: 2
+guard: {input_limits: [0, 100]}
+simulator: {model: transfer_function, numerator: [3], denominator: [400, 50, 1], noise: 0.005}
+"""
+UNEVEN = """
+sample_time: 0.1
+signals: {inputs: [a, b], outputs: [pressure, level]}
+simulator:
+  {model: state_space, a: [[-1, 0.2], [0.1, -0.5]], b: [[1, 0.3], [0.2, 0.6]],
+   c: [[1000, 0], [0, 0.01]], noise: [0.1, 1e-6]}
+"""
+
+
+def identified(text, levels):
+    config = configs.from_text(text, "rig")
+    u = rigs.multilevel(0, 1500, levels, hold=3, inputs=len(config.signals.inputs))
+    return config, identify([rigs.record(build_plant(config), u)], config.sample_time, 15)
+
+
+@pytest.mark.parametrize(
+    ("text", "levels", "offset", "amplitude", "seconds"),
+    [
+        (OVEN, (40, 60), 150, -10, 100),
+        (OVEN, (40, 60), 285, 10, 70),
+        (UNEVEN, (-2, 2), 0, [1000, 0.01], 4),
+        (UNEVEN, (-2, 2), 0, [1000, 0], 4),
+    ],
+    ids=["cooling", "near the limit", "uneven scales", "one stays put"],
+)
+def test_the_promised_time_is_the_plants_at_any_operating_point_and_scale(
+    text, levels, offset, amplitude, seconds
+):
+    config, model = identified(text, levels)
+    changes = {"reference.offset": offset, "reference.amplitude": amplitude}
+    promise = tuning.tune(model, configs.changed(config, changes), seconds)
+    wanted = offset + np.outer(np.arange(600) >= 300, amplitude)
+    settings = configs.controller_arguments(promise.config)
+    run = rigs.run(build_plant(config), model, wanted, preview=False, **settings)
+    late = np.abs(run.error[300:] / np.where(amplitude, amplitude, 0.01)).max(axis=1) > 0.02
+    taken = np.flatnonzero(late)[-1] * config.sample_time
+    assert taken == pytest.approx(promise.settling_time, rel=0.15)
+    assert promise.u[-1] == pytest.approx(run.u[-50:].mean(axis=0), abs=0.5)
+
+
+def test_a_level_beyond_the_plants_reach_is_refused():
+    config, model = identified(OVEN, (40, 60))
+    with pytest.raises(ConfigError, match="holds the output at 410"):
+        tuning.tune(
+            model, configs.changed(config, {"reference.offset": 400, "reference.amplitude": 10})
+        )
+
+
 def test_the_plotted_responses_are_the_plants_far_beyond_the_horizon():
     """Iterated, the incremental predictor of this noisy record levels off at a tenth of it."""
     true = rigs.record(rigs.amplifier(noise=0), rigs.constant([1, 0], 60))[1]
@@ -67,3 +131,10 @@ def test_the_gain_margin_is_where_the_plant_turns_unstable(share, stable):
     plant = rigs.torsion((0, 0, gain, gain), resolution=0)
     run = rigs.run_torsion(plant, model, rigs.constant(0.01, 1500), compensation="off")
     assert (run.mean_error(1400) < 1e-3) == stable
+
+
+def test_a_step_from_below_the_plants_reach_starts_where_the_plant_rests():
+    config, model = identified(OVEN, (40, 60))
+    changes = {"guard.input_limits": [10, 100], "guard.safe_input": 10, "reference.amplitude": 150}
+    (step,) = reference_steps(model, configs.changed(config, changes))
+    assert np.concatenate(step) == pytest.approx([30, 120, 10], abs=0.5)

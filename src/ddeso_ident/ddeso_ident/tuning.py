@@ -1,6 +1,6 @@
 """Finds weights for a wanted settling time, on the identified predictor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from ddeso_core import ConfigError, Controller, Model, feedback, problem
 from ddeso_core.arrays import Array, limit_pair, weight_matrix
 from ddeso_core.tuning import Tuning
 from ddeso_ident import responses
+from ddeso_ident.operating_point import Step, effective_limits, reference_steps
 from ddeso_runtime import config as configs
-from ddeso_runtime.schema import Config
+from ddeso_runtime.schema import Config, ControllerSettings
 
 BAND = 0.02  # of the step: the output has settled once it stays this close
 SPARE_TIME = 0.9  # aim this much below the wanted time, since the predictor is not the plant
@@ -26,7 +27,8 @@ class Prediction:
     """How a configuration behaves on the identified predictor, after a step without preview."""
 
     config: Config
-    step: Array
+    step: Step
+    """The slowest of the reference's steps. `u` is the effective input."""
     u: Array
     y: Array
     settling_time: float
@@ -46,19 +48,21 @@ class Prediction:
 def tune(model: Model, config: Config, settling_time: float | None = None) -> Prediction:
     """The gentlest weights that settle in time; with no time given, the fastest calm ones.
 
-    The configuration's weights keep their shape: only the move weight's size is chosen, and a
+    Weights that are given keep their shape: only the move weight's size is chosen, and a
     terminal cost is added if that is what it takes. Raises ConfigError if nothing will do.
     """
     model.check_plant(config.sample_time, configs.signals(config))
     longest = LONGEST_SETTLING * model.sample_time
     if settling_time is not None and not 0 < settling_time <= longest:
         raise ConfigError(f"The settling time must be above 0 and at most {longest:g} s.")
-    steps = max(20 * model.horizon, config.steps(3 * (settling_time or 0)))
+    wanted = reference_steps(model, config)
+    config = _with_shaped_weights(model, config, wanted[0])
+    samples = max(20 * model.horizon, config.steps(3 * (settling_time or 0)))
     given = config.controller.terminal
     tried: list[Prediction] = []
     for terminal in ("none", "cost") if given == "none" else (given,):
         for candidate in _candidates(model, config, terminal):
-            prediction = _predict(model, candidate, steps)
+            prediction = _predict(model, candidate, wanted, samples)
             if prediction is None or prediction.overshoot > MOST_OVERSHOOT:
                 continue
             if settling_time and prediction.settling_time <= SPARE_TIME * settling_time:
@@ -68,7 +72,8 @@ def tune(model: Model, config: Config, settling_time: float | None = None) -> Pr
     if not settled:
         raise ConfigError(
             "No weights settle this step within the limits and with a safe margin. Check the "
-            "model's verdict, lower reference.amplitude, or ask for a longer --settling-time."
+            "model's verdict, lower reference.amplitude, or give a long --settling-time. Weights "
+            "for several channels must suit their scales; remove them to have them chosen."
         )
     if settling_time is None:
         calm = [p for p in settled if p.modulus_margin >= COMFORTABLE_MARGIN and p.jitter <= QUIET]
@@ -95,7 +100,7 @@ def _candidates(model: Model, config: Config, terminal: str) -> list[Config]:
     return found
 
 
-def _predict(model: Model, config: Config, steps: int) -> Prediction | None:
+def _predict(model: Model, config: Config, wanted: list[Step], samples: int) -> Prediction | None:
     """None for a tuning that is unstable, or too near to it."""
     settings = configs.controller_arguments(config)
     settings["compensation"] = "off"
@@ -109,41 +114,59 @@ def _predict(model: Model, config: Config, steps: int) -> Prediction | None:
     if margin < LEAST_MARGIN:
         return None
 
-    # The predictor rests at zero, so the limits move with the input at which the step begins.
     lower, upper = limit_pair(settings["input_limits"], model.inputs, "")
-    start = np.where((lower <= 0) & (upper >= 0), 0, (lower + upper) / 2)
-    limits = model.actuator.effective([lower, upper]) - model.actuator.effective(start)
-    settings.update(input_limits=limits, output_limits=None)
-    controller = Controller(model, **settings)
+    on_outputs = gain[:, model.past * model.inputs :]
+    noise = np.sqrt(on_outputs**2 @ np.tile(model.rest_tolerance**2, model.past))
+    settings["output_limits"], predictions = None, []
+    for step in wanted:
+        # The simulation counts from the step's start, so the limits do too.
+        settings["input_limits"] = effective_limits(model, config) - step.held_by
+        controller = Controller(model, **settings)
+        u, y = _simulate(model, controller, step.size, samples)
+        error = (y - step.size) / _sizes(model, step)
+        outside = np.flatnonzero((np.abs(error) > BAND).any(axis=1))[-1] + 1
+        predictions.append(
+            Prediction(
+                config=config,
+                step=step,
+                u=u + step.held_by,
+                y=y + step.start,
+                settling_time=outside * model.sample_time if outside < 0.8 * samples else np.inf,
+                overshoot=float(max((error * np.sign(step.size)).max(), 0)),
+                spectral_radius=controller.spectral_radius,
+                modulus_margin=margin,
+                jitter=float((noise / (upper - lower)).max()),
+            )
+        )
+    slowest = max(predictions, key=lambda prediction: prediction.settling_time)
+    return replace(slowest, overshoot=max(prediction.overshoot for prediction in predictions))
+
+
+def _simulate(
+    model: Model, controller: Controller, size: Array, samples: int
+) -> tuple[Array, Array]:
     for _ in range(model.past):
         controller.observe(np.zeros(model.inputs), np.zeros(model.outputs))
-    step = _step_size(model, config)
-    u, y = responses.simulate(model, lambda u, y: controller.step(u, y, step).u, steps)
-
-    size = np.where(step != 0, np.abs(step), np.abs(step).max())
-    outside = np.flatnonzero((np.abs(y - step) > BAND * size).any(axis=1))[-1] + 1
-    noise = np.abs(gain[:, model.past * model.inputs :]) ** 2 @ np.tile(
-        model.rest_tolerance**2, model.past
-    )
-    return Prediction(
-        config=config,
-        step=step,
-        u=u,
-        y=y,
-        settling_time=outside * model.sample_time if outside < 0.8 * steps else np.inf,
-        overshoot=float(max(((y - step) * np.sign(step) / size).max(), 0)),
-        spectral_radius=controller.spectral_radius,
-        modulus_margin=margin,
-        jitter=float((np.sqrt(noise) / (upper - lower)).max()),
-    )
+    return responses.simulate(model, lambda u, y: controller.step(u, y, size).u, samples)
 
 
-def _step_size(model: Model, config: Config) -> Array:
-    """The reference's own largest step; without one, a step well clear of the sensor's noise."""
-    step = np.broadcast_to(config.reference.amplitude, model.outputs).astype(float)
-    if not step.any():
-        return 100 * model.rest_tolerance
-    return 2 * step if config.reference.kind == "square" else step
+def _sizes(model: Model, step: Step) -> Array:
+    """What each output's error is measured by. One that is to stay put borrows the others' step."""
+    response = np.abs(model.predictor.gamma[:, : model.inputs]) @ np.ptp(model.input_range, axis=1)
+    scale = response.reshape(model.horizon, -1).max(axis=0)
+    return np.where(step.size != 0, np.abs(step.size), scale * np.abs(step.size / scale).max())
+
+
+def _with_shaped_weights(model: Model, config: Config, step: Step) -> Config:
+    """Weights that were left at their defaults know nothing of the channels' scales."""
+    spans = np.ptp(effective_limits(model, config), axis=0)
+    changes = {}
+    for name, sizes in (("output_weight", _sizes(model, step)), ("move_weight", spans)):
+        if len(sizes) > 1 and getattr(config.controller, name) == getattr(
+            ControllerSettings(), name
+        ):
+            changes[f"controller.{name}"] = [float(f"{size**-2:.2g}") for size in sizes]
+    return configs.changed(config, changes)
 
 
 def _modulus_margin(model: Model, gain: Array) -> float:

@@ -9,13 +9,13 @@ from ddeso_runtime.page import Block, label, plot, quantity
 
 def table(model: Model, prediction: Prediction) -> Block:
     settings, signals = prediction.config.controller, model.signals
-    step = ", ".join(map(quantity, prediction.step, signals.output_units))
+    start, size = (", ".join(map(quantity, x, signals.output_units)) for x in prediction.step[:2])
     peak = ", ".join(map(quantity, np.abs(prediction.u).max(axis=0), signals.input_units))
     rows = [
         ("output_weight", str(settings.output_weight)),
         ("move_weight", str(settings.move_weight)),
         ("terminal", settings.terminal),
-        ("step", step),
+        ("step", f"by {size} from {start}"),
         (f"settling time, to {BAND:.0%}", quantity(prediction.settling_time, "s")),
         ("overshoot", f"{prediction.overshoot:.1%}"),
         ("largest effective input", peak),
@@ -31,11 +31,15 @@ def response(model: Model, prediction: Prediction) -> Block:
     shown = max(round(2.5 * prediction.settling_time / model.sample_time), 10)
     y, u, signals = prediction.y[:shown], prediction.u[:shown], model.signals
     time = np.arange(len(y)) * model.sample_time
-    with plot("Predicted step response", "From rest, without preview or noise.", 2) as block:
+    with plot(
+        "Predicted step response", "From rest at the step's start, without preview or noise.", 2
+    ) as block:
         top, bottom = block.axes
         for i, names in enumerate(zip(signals.output_names, signals.output_units, strict=True)):
             top.plot(time, y[:, i], label=f"output {label(*names)}")
-            top.axhline(prediction.step[i], color="0.4", linestyle=":")
+            top.axhline(
+                prediction.step.start[i] + prediction.step.size[i], color="0.4", linestyle=":"
+            )
         for i, names in enumerate(zip(signals.input_names, signals.input_units, strict=True)):
             bottom.step(time, u[:, i], where="post", label=f"effective {label(*names)}")
         bottom.set(xlabel="time (s)")

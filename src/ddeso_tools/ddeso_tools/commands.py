@@ -16,6 +16,8 @@ from ddeso_tools.recording import read_recording
 from ddeso_tools.session import Session
 from ddeso_tools.timeline import timeline
 
+TUNED = "# Written by `ddeso tune`, which may replace this file while this line stands."
+
 
 @contextmanager
 def _session(namespace: str | None = None) -> Iterator[Session]:
@@ -86,14 +88,14 @@ def tune(arguments: Namespace) -> None:
 
     model, config = Model.load(arguments.model), _config(arguments.config, arguments)
     out = Path(arguments.out)
-    outputs.check_file(out, "\nsample_time:", "a configuration")
+    outputs.check_file(out, TUNED, "a configuration that `ddeso tune` wrote")
     report = out.with_name(f"{out.stem}.tuning.html")
     outputs.check_file(report, "<html", "a report")
     prediction = tuning.tune(model, config, arguments.settling_time)
     table, response = (
         make(model, prediction) for make in (tuning_report.table, tuning_report.response)
     )
-    files.write_text(out, configs.to_text(prediction.config, defaults=False))
+    files.write_text(out, f"{TUNED}\n" + configs.to_text(prediction.config, defaults=False))
     page.write(report, f"Tuning in {out.name}", [table, response])
     page.show([table, page.Block("Written", [str(out), str(report)])])
 
