@@ -66,6 +66,11 @@ def test_a_nonlinear_rig(identify):
     assert "not linear enough" in identify(u, y + 1.5 * y**2 / y.std()).out
 
 
+def test_input_and_output_swapped(identify):
+    u, y = linear(rigs.multilevel(0, 2000, hold=2))
+    assert "Verdict: not usable" in identify(y, u).out
+
+
 def test_an_output_that_has_nothing_to_do_with_the_input(identify):
     u, y = rigs.multilevel(0, 2000, hold=1), np.random.default_rng(1).normal(size=2000).cumsum()
     assert "Verdict: not usable" in identify(u, y).out

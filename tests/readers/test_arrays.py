@@ -168,3 +168,11 @@ def test_archives_are_refused_before_unpacking(tmp_path, name, packing, cause):
         archive.writestr(name, header.getvalue())
     with pytest.raises(DataError, match=cause):
         read_records([tmp_path / "log"])
+
+
+def test_arrays_saved_without_names_have_their_time_first(tmp_path):
+    u, y = np.random.default_rng(0).normal(size=(2, 50))
+    np.savez(tmp_path / "log.npz", 0.02 * np.arange(50), u, y)
+    found = read_records([tmp_path / "log.npz"], inputs=["2"], outputs=["3"])
+    assert found.sample_time == 0.02
+    np.testing.assert_array_equal(np.hstack(found.records[0]).T, [u, y])

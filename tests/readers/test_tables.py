@@ -47,6 +47,7 @@ def assert_whole(found, sample_time=0.01):
 
 SAVED = {
     "clean": CLEAN,
+    "a summary in another language": european(CLEAN) + "Mittelwert;0,1;0,2\n",
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
@@ -201,3 +202,9 @@ def test_a_limit_is_stated_when_passed(read, monkeypatch, limit, value):
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(DataError, match=r"too many .* the limit is"):
         read(CLEAN)
+
+
+def test_a_damaged_time_is_named_and_not_taken_for_no_time(read):
+    text = replaced(9, "0.0x,1,2").replace("time", "Zeit [s]")
+    with pytest.raises(DataError, match="line 11"):
+        read(text, sample_time=0.01)

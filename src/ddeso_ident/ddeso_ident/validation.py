@@ -26,7 +26,8 @@ class Validation:
     """(horizon, outputs): 100 (1 - RMS error / standard deviation) on held-out data."""
     skill: Array
     """The share of the output's change over the horizon that is predicted, on held-out data.
-    Change counts from the last output or their recent mean, whichever is closer: noise is none."""
+    Change counts from the last output, their recent mean or their overall mean, whichever is
+    closest: noise is none."""
     nonlinear_share: Array
     """The share of the remaining squared error that nonlinear terms would explain."""
     feedback: bool
@@ -64,13 +65,14 @@ def validate(model: Model, records: Sequence[Record]) -> Validation:
         parts.append((rows[:, -outputs:], past, predicted, np.hstack(powers)))
     measured, past, predicted, input_powers = (np.vstack(c) for c in zip(*parts, strict=True))
     now, lately = past[:, -outputs:], past.reshape(len(past), -1, outputs).mean(axis=1)
+    guesses = (now, lately, measured.mean(axis=0))
     longest = max(parts, key=lambda part: len(part[0]))
 
     return Validation(
         samples=sum(len(u) for u, _ in usable),
         condition=excitation_condition(usable, model.past + model.horizon),
         fit=100 * (1 - errors / _rms(measured - measured.mean(axis=0))),
-        skill=1 - errors[-1] / np.minimum(_rms(measured - now), _rms(measured - lately)),
+        skill=1 - errors[-1] / np.min([_rms(measured - guess) for guess in guesses], axis=0),
         nonlinear_share=_nonlinear_share(measured - predicted, predicted, now, input_powers),
         feedback=_has_feedback(data, model.past),
         noise_share=noise_share(model, data),

@@ -27,7 +27,7 @@ def tables(model: Model, result: Validation, notes: Sequence[str]) -> list[Block
         ("Lemma 1: κ; ε_d per unit of σ_d", f"{model.kappa:.3g}; {model.estimate_bound(1):.3g}"),
     ]
     outputs = [
-        (name, f"{first:.1f} %", f"{last:.1f} %", f"{100 * skill:.1f} %")
+        (name, f"{first:.1f} %", f"{last:.1f} %", f"{100 * max(skill, 0):.1f} %")
         for name, first, last, skill in zip(
             signals.output_names, result.fit[0], result.fit[-1], result.skill, strict=True
         )

@@ -108,7 +108,9 @@ def _excitation(model: Model, result: Validation) -> Iterator[Finding]:
         yield Finding(
             CAUTION,
             "The input reacts to the outputs, as in a closed loop. The fit is then flattered and "
-            "the predictor biased. Record in open loop if the rig is stable.",
+            "the predictor biased. Record in open loop if the rig is stable. If you did, check "
+            "that inputs and outputs are not swapped, and that each row holds the input that "
+            "followed its output, not the one before.",
         )
     if result.condition > NARROW_BAND:
         yield Finding(

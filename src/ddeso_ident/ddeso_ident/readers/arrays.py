@@ -80,6 +80,8 @@ def array_signals(arrays: Arrays, notes: list[str]) -> list[Signal]:
     vectors = {name: _signal(name, array) for name, array in numeric.items() if array.ndim == 1}
     for name, signal in vectors.items():
         mark_named_time(signal, name.rpartition(".")[2])
+    if len(vectors) > 2 and "arr_0" in vectors:  # numpy.savez(file, t, u, y)
+        mark_leading_time(vectors["arr_0"], notes)
     clocks = {name: signal for name, signal in vectors.items() if signal.is_time}
 
     signals: list[Signal] = []

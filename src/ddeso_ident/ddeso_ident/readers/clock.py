@@ -53,6 +53,7 @@ def mark_named_time(signal: Signal, name: str) -> None:
     if not match:
         return
     doubtful = len(name) < 6 and name.casefold() != "time" and name != "t"
+    doubtful &= not (len(name) > 1 and seconds_per(signal.unit))
     if doubtful and not rises_evenly(signal.values):
         return
     if name.casefold() == "t" and signal.unit and not seconds_per(signal.unit):

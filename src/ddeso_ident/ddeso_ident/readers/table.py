@@ -112,6 +112,7 @@ class _Body:
         self.footer: tuple[int, str] | None = None
         self.blank = 0  # number of the last blank line
         self.inner_blank = False
+        self.leads_with_number: bool | None = None  # as the first row shows
 
     def add(self, lines: list[str], first: int) -> None:
         """Add a block whose first line has the number `first`."""
@@ -119,6 +120,9 @@ class _Body:
             lines = lines[:-1]
         if not lines:
             return
+        if self.leads_with_number is None:
+            cells = split_cells(lines[0], self.layout.delimiter)
+            self.leads_with_number = bool(cells) and is_value(cells[0])
         if not self.decimal:
             self._find_decimal(lines)
         block = None if self.footer else self._plain(lines)
@@ -217,6 +221,8 @@ class _Body:
         if row[0][-1:].isdigit() and (row[0][0] in "0123456789+-." or not is_text(row[0])):
             return False
         if re.fullmatch(r"(total|sum|mean|average|min|max|std)s?:?", row[0], re.I):
+            return True
+        if self.leads_with_number and row[0][:1].isalpha() and is_text(row[0]):
             return True
         words = self.layout.delimiter is None and len(row) != self.size and is_text(row[0])
         return words or (not any(map(is_value, row)) and any(map(is_text, row)))
