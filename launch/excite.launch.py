@@ -9,12 +9,12 @@ from ddeso_runtime import outputs
 from ddeso_runtime.config import for_excitation
 from ddeso_tools import launching
 from ddeso_tools.launching import Values, argument, describe, node
-from ddeso_tools.recorder import excitation_bags
+from ddeso_tools.recorder import excitation_targets
 
 
 def nodes(values: Values) -> list[Any]:
     config, common = launching.settings(values)
-    bags = excitation_bags(for_excitation(config), Path(values["out"]).expanduser())
+    bags = excitation_targets(for_excitation(config), Path(values["out"]).expanduser())
     armed, force = values["arm"] == "true" or config.plant == "simulator", values["force"] == "true"
     own = {
         launching.plant_name(config): {"exciting": True, "arm": armed, "wait_for_recorder": True},
@@ -22,7 +22,7 @@ def nodes(values: Values) -> list[Any]:
         "recorder": {"exciting": True, "bag": values["out"], "force": force},
     }
     names = launching.on_this_host(values, list(own))
-    for bag, _ in bags if "recorder" in names else ():
+    for bag in bags if "recorder" in names else ():
         outputs.check_bag(bag, force)
     return [node(name, values, common | own[name]) for name in names]
 

@@ -67,6 +67,8 @@ def test_files_as_windows_saves_them(tmp_path, mark, encoding):
         ("simulator: {model: amplifier}", "2 inputs"),
         ("plant: quanser\nguard: {safe_input: 1}", "must be 0 on hardware"),
         ("excitation: {segments: [{kind: binary, levels: [-7, 7], samples: 9}]}", "segments.1"),
+        ("simulator: {numerator: [1], denominator: [1, 1]}", "model: transfer_function"),
+        ("simulator: {model: amplifier, static_friction: 1}", "belongs to a torsion plant"),
         ("a: [", "line"),
         (BOMB, "alias"),
     ],

@@ -60,7 +60,7 @@ def test_an_output_beyond_its_limits_latches_a_stop(y):
     assert not guard.arm()
     assert not guard.offer(1, 1, [2.0])
     assert guard.tick() == [0]
-    assert "guard.output_limits" in guard.reason
+    assert "output limit" in guard.reason
 
 
 offers = st.tuples(st.integers(-1, 1), st.integers(1, 2), st.lists(st.floats(), max_size=2))

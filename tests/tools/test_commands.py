@@ -32,6 +32,19 @@ def test_a_plant_of_ones_own_from_excitation_to_tracking(ddeso, tmp_path):
     assert np.abs(line.error[-100:].mean(axis=0)).max() < 0.01
 
 
+def test_new_records_replace_all_of_the_old_ones(ddeso, tmp_path):
+    def excite(kinds, *words, status=0):
+        segments = [{"kind": kind, "levels": [-1, 1], "samples": 100} for kind in kinds]
+        words += (f"--set=excitation.segments={segments}",)
+        return ddeso("excite", "torsion", "--out", "records", *words, status=status)
+
+    assert "simulated torsion" in excite(["binary", "multilevel"]).err
+    assert "1.01 s, 101 steps" in ddeso("report", "records/2-multilevel", "--out", "r.html").out
+    assert "--force" in excite(["multilevel"], status=2).err
+    excite(["multilevel"], "--force")
+    assert [path.name for path in (tmp_path / "records").iterdir()] == ["1-multilevel"]
+
+
 def test_the_report_and_the_export_hold_the_run(run, ddeso, tmp_path):
     run("--record", "run")
     out = ddeso("report", "run", "--csv", "run.csv").out

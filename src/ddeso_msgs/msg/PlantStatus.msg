@@ -5,5 +5,5 @@ uint32 run
 uint64 step
 uint64 elapsed
 string state                   # disarmed, waiting, running, holding, stopped or finished
-string reason                  # why it stopped, in words
+string reason                  # why it stopped, or finished early, in words
 float64[] y

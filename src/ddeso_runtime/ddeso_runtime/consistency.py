@@ -6,10 +6,15 @@ import numpy as np
 
 from ddeso_core.arrays import limit_pair, per_channel, weight_matrix
 from ddeso_core.errors import ConfigError
-from ddeso_runtime.schema import Config
+from ddeso_runtime.schema import Config, SimulatorSettings
 
 SHORTEST_REAL_TIME_STEP = 2e-4  # s
 _CHANNELS = {"torsion": (1, 1), "amplifier": (2, 1), "transfer_function": (1, 1)}
+_OWN_SETTINGS = {
+    "torsion": ("stiffness", "disc_inertia", "disc_damping", "coulomb_friction", "static_friction"),
+    "state_space": ("a", "b", "c"),
+    "transfer_function": ("numerator", "denominator"),
+}
 
 
 def check(config: Config) -> None:
@@ -79,6 +84,13 @@ def _check_quanser(config: Config, m: int, p: int) -> None:
 
 def _check_simulator(config: Config, m: int, p: int) -> None:
     simulator = config.simulator
+    for model, names in _OWN_SETTINGS.items():
+        for name in names if model != simulator.model else ():
+            if getattr(simulator, name) != SimulatorSettings.model_fields[name].default:
+                raise ConfigError(
+                    f"simulator.{name} belongs to a {model} plant, but simulator.model is "
+                    f"{simulator.model}. Set `model: {model}`, or remove {name}."
+                )
     per_channel(simulator.noise, p, "simulator.noise")
     if any(min(per_channel(side, m, "simulator.slopes")) <= 0 for side in simulator.slopes):
         raise ConfigError("simulator.slopes must be positive.")

@@ -65,9 +65,9 @@ class Guard:
         if self.state not in FINAL:
             self.state, self.reason = STOPPED, reason
 
-    def finish(self) -> None:
+    def finish(self, reason: str = "") -> None:
         if self.state not in FINAL:
-            self.state = FINISHED
+            self.state, self.reason = FINISHED, reason
 
     def offer(self, step: int, source: int, u: Sequence[float]) -> bool:
         """Whether this command will be applied at the next tick."""
@@ -135,7 +135,9 @@ class Guard:
     def watch(self, y: Sequence[float]) -> None:
         """Stops if an output has left its range, or is no longer a number."""
         for name, value, (low, high) in zip(self._names, y, self._output_limits, strict=False):
-            if not (low <= value <= high and abs(value) < 1e100):
+            if not abs(value) < 1e100:
+                self.stop(f"output limit: {name} has diverged. Check the plant and the tuning.")
+            elif not low <= value <= high:
                 self.stop(
                     f"output limit: {name} is {value:.4g}, outside guard.output_limits "
                     f"({low:g} to {high:g}). Check the tuning and the reference."

@@ -139,4 +139,5 @@ def label(name: str, unit: str) -> str:
 
 
 def quantity(value: float, unit: str = "") -> str:
-    return f"{value:.3g} {unit}".strip() if np.isfinite(value) else "n/a"
+    """To three digits, with no exponent below a million."""
+    return f"{float(f'{value:.3g}'):g} {unit}".strip() if np.isfinite(value) else "n/a"

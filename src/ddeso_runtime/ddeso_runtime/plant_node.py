@@ -123,7 +123,7 @@ class PlantNode(DdesoNode):
     def end_run(self) -> None:
         """Reports how the run ended. Call it once the safe input is applied."""
         with self.lock:
-            self.guard.finish()
+            self.guard.finish("by a signal or a shutdown")
             self._publish_status()
             if self.guard.state == STOPPED:
                 self.failure = f"Stopped: {self.guard.reason}"

@@ -42,7 +42,7 @@ def timing(line: Timeline) -> dict[str, Any]:
 def summary(line: Timeline) -> dict[str, Any]:
     modes = [mode for mode in dict.fromkeys(line.compensation) if mode]
     return {
-        "duration": round(float(line.time[-1]), 12),
+        "duration": round(float(line.time[-1] - line.time[0]) + line.sample_time, 12),
         "tracking": tracking(line),
         "tracking_by_compensation": {m: tracking(line, line.compensation == m) for m in modes},
         "solver_status": dict(Counter(status for status in line.status if status)),

@@ -1,5 +1,6 @@
 """Moves serialised messages into bags on a thread of its own, so that no disk stalls the loop."""
 
+import re
 import sqlite3
 import struct
 import threading
@@ -15,6 +16,7 @@ from ddeso_tools.bag_writer import BagWriter
 
 COMMIT_TIME, METADATA_TIME = 0.2, 5.0  # s
 MOST_WAITING = 500_000  # messages held for a slow disk, about 200 MB
+_RECORD_NAME = re.compile(r"\d+-(binary|multilevel)")
 _STAMPED = (MEASUREMENT.name, ESTIMATE.name, COMMAND.name)
 
 
@@ -32,6 +34,12 @@ def excitation_bags(config: Config, folder: Path) -> list[tuple[Path, int]]:
         bags.append((folder / f"{number:0{len(str(len(segments)))}}-{segment.kind}", start))
         start += segment.samples
     return bags
+
+
+def excitation_targets(config: Config, folder: Path) -> list[Path]:
+    """The bags that an excitation replaces. Any left of an earlier one would join its records."""
+    earlier = (path for path in folder.glob("*-*") if _RECORD_NAME.fullmatch(path.name))
+    return sorted({*earlier, *(path for path, _ in excitation_bags(config, folder))})
 
 
 class Recorder:

@@ -11,7 +11,7 @@ from ddeso_core import ConfigError
 from ddeso_runtime import outputs, topics
 from ddeso_runtime.guard import FINAL
 from ddeso_runtime.node import ERROR, OK, DdesoNode, Health
-from ddeso_tools.recorder import Recorder, excitation_bags
+from ddeso_tools.recorder import Recorder, excitation_bags, excitation_targets
 
 QUIET_TIME = 0.05  # s without a message, after the plant's last, until the bag is closed
 
@@ -35,15 +35,18 @@ class RecorderNode(DdesoNode):
         if not self.options["bag"]:
             raise ConfigError("The recorder needs a folder to write, as in: -p bag:=run")
         path = Path(self.options["bag"]).expanduser()
-        self._bags = excitation_bags(self.config, path) if self.options["exciting"] else [(path, 0)]
-        for bag, _ in self._bags:
+        self._bags, self._targets = [(path, 0)], [path]
+        if self.options["exciting"]:
+            self._bags = excitation_bags(self.config, path)
+            self._targets = excitation_targets(self.config, path)
+        for bag in self._targets:
             outputs.check_bag(bag, self.options["force"])
 
     def activate(self) -> None:
         """The bag opens once. While the node is inactive, messages are left out of it."""
         if self._recorder is not None:
             return
-        for bag, _ in self._bags:
+        for bag in self._targets:
             outputs.clear_bag(bag, self.options["force"])
         recorder = Recorder(self._bags)
         recorder.opened.wait()

@@ -22,7 +22,7 @@ from ddeso_runtime.process import Interrupt, RunError
 from ddeso_runtime.schema import Config
 from ddeso_spc.controller_node import ControllerNode
 from ddeso_spc.reference_node import ReferenceNode
-from ddeso_tools.recorder import excitation_bags
+from ddeso_tools.recorder import excitation_bags, excitation_targets
 from ddeso_tools.recorder_node import RecorderNode
 from ddeso_tools.recording import Recording
 from ddeso_tools.replay_node import ReplayNode
@@ -50,7 +50,7 @@ class Session:
     ) -> list[Path]:
         """Takes the configured records, and returns their bags."""
         bags = [path for path, _ in excitation_bags(configs.for_excitation(config), folder)]
-        for bag in bags:
+        for bag in excitation_targets(config, folder):
             outputs.check_bag(bag, force)
         options = {"exciting": True, "config": config, "namespace": self._where(config)}
         recorder = {"bag": str(folder), "force": force, **options}
@@ -61,7 +61,8 @@ class Session:
             arm,
             options,
         )
-        self.raise_if_interrupted()
+        if self._interrupt.requested:
+            raise RunError(f"Interrupted, so the records in {folder} are incomplete.")
         return bags
 
     def run(
@@ -96,6 +97,7 @@ class Session:
         options: dict[str, Any],
     ) -> PlantNode:
         kind, hardware = _plant_class(options["config"])
+        where = "the Quanser rig" if hardware else f"simulated {options['config'].simulator.model}"
         with Graph(self._interrupt) as graph:
             # The recorder comes first, to be closed last, but opens its bag only if all else loads.
             recorder = graph.add(RecorderNode(**recording), start=False) if recording else None
@@ -107,7 +109,7 @@ class Session:
             if recorder:
                 recorder.start()
             total = plant.settings.duration
-            with _Progress(title) as show:
+            with _Progress(f"{title} ({where})") as show:
                 graph.spin(
                     lambda: (
                         show(plant.guard.elapsed * plant.settings.sample_time, total) or plant.done
