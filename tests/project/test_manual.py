@@ -93,6 +93,18 @@ def test_the_reference_lists_every_topic_with_its_type():
     }
 
 
+def test_the_reference_lists_each_launch_files_own_arguments():
+    shared = {"namespace", "set", "nodes", "peers", "force"}
+    rows = re.findall(r"^\| `(\w+\.launch\.py)` \|.*\| (.*) \|$", page("docs/reference.md"), re.M)
+    assert {name for name, _ in rows} == {path.name for path in ROOT.glob("launch/*.py")}
+    for name, listed in rows:
+        source = page(f"launch/{name}")
+        declared = set(re.findall(r'argument\("(\w+)"', source))
+        declared |= set(re.findall(r'^    "(\w+)": \(', source, re.M))
+        declared |= shared if "shared_arguments()" in source else set()
+        assert set(re.findall(r"\w+", listed)) == declared
+
+
 def test_the_library_page_names_every_public_name_and_argument():
     words = set(re.findall(r"\w+", " ".join(re.findall("`(.*?)`", page("docs/library.md")))))
     assert set(ddeso_core.__all__) <= words

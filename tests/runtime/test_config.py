@@ -70,6 +70,8 @@ def test_files_as_windows_saves_them(tmp_path, mark, encoding):
         ("simulator: {numerator: [1], denominator: [1, 1]}", "model: transfer_function"),
         ("simulator: {model: amplifier, static_friction: 1}", "belongs to a torsion plant"),
         ("a: [", "line"),
+        ("guard:\n\thold_steps: 1", "Replace the tab"),
+        ("seed:\xa01\nduration: 1", "no-break space"),
         (BOMB, "alias"),
     ],
 )

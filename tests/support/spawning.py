@@ -11,21 +11,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from ddeso_runtime.installed import share
+from ddeso_tools.node_packages import PACKAGES
 
 PATIENCE = 90  # s; only a failing test waits this long
 STANDIN = str(Path(__file__).with_name("standin"))
 _TRACE = runpy.run_path(f"{STANDIN}/quanser/trace.py")
 DDESO = [sys.executable, "-c", "from ddeso_tools.cli import main; raise SystemExit(main())"]
-PACKAGES = {
-    "simulator": "plant_sim",
-    "driver": "quanser_driver",
-    "observer": "ddeso_observer",
-    "controller": "ddeso_spc",
-    "reference": "ddeso_spc",
-    "excitation": "ddeso_ident",
-    "identification": "ddeso_ident",
-    "recorder": "ddeso_tools",
-}
 
 
 def wait(condition):

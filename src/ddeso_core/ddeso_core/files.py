@@ -89,6 +89,9 @@ def parse_yaml(text: str, name: str, error: type[DdesoError], fix: str = "Correc
         mark = getattr(problem, "problem_mark", None)
         where = f" at line {mark.line + 1}" if mark else ""
         cause = " ".join(str(getattr(problem, "problem", None) or problem).split())
+        lines = text.split("\n")[max(mark.line - 1, 0) : mark.line + 1] if mark else []
+        if {"\t", "\xa0"} & set("".join(lines)):
+            fix = "Replace the tab or no-break space there with plain spaces."
         raise error(f"{name} is not valid YAML{where}: {cause}. {fix}") from None
 
 

@@ -81,8 +81,8 @@ def assignments(texts: Iterable[str]) -> dict[str, str]:
 def settings(section: type[Section] = Config, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
     """Every setting's dotted name and description."""
     for name, field in section.model_fields.items():
-        if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
-            yield from settings(field.annotation, f"{name}.")
+        if isinstance(field.default, Section):
+            yield from settings(type(field.default), f"{name}.")
         else:
             yield prefix + name, field
 

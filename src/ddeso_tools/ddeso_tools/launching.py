@@ -14,19 +14,9 @@ from ddeso_core.errors import suggest
 from ddeso_runtime import config as configs
 from ddeso_runtime import network, outputs, process
 from ddeso_runtime.schema import Config
+from ddeso_tools.node_packages import PACKAGES
 
 Values = Mapping[str, str]
-PACKAGES = {
-    "simulator": "plant_sim",
-    "driver": "quanser_driver",
-    "observer": "ddeso_observer",
-    "controller": "ddeso_spc",
-    "reference": "ddeso_spc",
-    "excitation": "ddeso_ident",
-    "identification": "ddeso_ident",
-    "recorder": "ddeso_tools",
-    "replay": "ddeso_tools",
-}
 _MEANINGS = {
     "config": "A YAML file, or a shipped name such as torsion or quanser.",
     "model": "The model file, from identification.",
