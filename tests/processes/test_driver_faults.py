@@ -1,5 +1,6 @@
 """The driver on the stand-in board, whose trace shows what the motor really got."""
 
+import re
 import signal
 import time
 
@@ -163,3 +164,14 @@ def test_fifty_starts_and_stops_leave_0_v_and_nothing_else(lab, trace, tmp_path)
         assert run.end(number) == 0, run.output
         assert not run.leaves_others()
         assert_left_at_zero(trace)
+
+
+def test_the_check_reads_the_right_gain_although_it_is_held_up(processes, trace, tmp_path):
+    run = processes.ddeso("check", "quanser", "--arm", *PATIENT, env=standin(tmp_path / "trace"))
+    wait(lambda: any(abs(line["volts"]) > 0.8 for line in trace("write")))
+    run.send_signal(signal.SIGSTOP)
+    wait(lambda: time.monotonic() > trace("write")[-1]["clock"] + 0.4)
+    assert run.end(signal.SIGCONT) == 0
+    assert float(re.search(r"speed per volt +(\S+)", run.output)[1]) == pytest.approx(
+        1.475, rel=0.1
+    )

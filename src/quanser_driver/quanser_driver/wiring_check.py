@@ -42,16 +42,21 @@ def check_wiring(
 
 
 def _pulse(config: Config, volts: float, interrupted: Callable[[], bool]) -> list[Array]:
-    """How far each pulse turned each encoder. The guard watches, as in a run."""
+    """How far each pulse turned each encoder. The guard watches, as in a run.
+
+    Skipped samples stretch a pulse, so each travel is scaled to the length that was meant.
+    """
     guard = Guard(config.model_copy(update={"duration": None}), armed=True)
     limits, board = ShaftLimits(config, config.quanser.encoder_channels), board_for(config)
-    rests = []
+    rests, lengths, meant = [], [], max(config.steps(PULSE), 1)
     try:
         board.open()
         board.start()
         for share in (0.0, *SHARES):
-            for level in [share * volts] * max(config.steps(PULSE), 1) + [0.0] * config.steps(REST):
+            lengths.append(0)
+            for level in [share * volts] * meant + [0.0] * config.steps(REST):
                 angles, skipped = board.read()
+                lengths[-1] += (1 + skipped) * any(guard.u)
                 if reason := limits.check(guard.step + skipped, angles.tolist(), guard.u):
                     guard.stop(reason)
                 if interrupted():
@@ -63,7 +68,9 @@ def _pulse(config: Config, volts: float, interrupted: Callable[[], bool]) -> lis
             rests.append(angles)
     finally:
         board.close()
-    return list(np.diff(rests, axis=0))
+    if not all(lengths[1:]):
+        raise RunError("A pulse was lost in skipped samples. Close other programs, and try again.")
+    return list(np.diff(rests, axis=0) * meant / np.array(lengths[1:])[:, None])
 
 
 def _problems(config: Config, travel: Array, gain_ratio: float) -> list[str]:
