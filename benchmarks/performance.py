@@ -11,6 +11,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+from ddeso_msgs.msg import Measurement
+from rclpy.serialization import serialize_message
 
 import document
 import rigs
@@ -19,6 +21,7 @@ import step_time
 from ddeso_runtime import config as configs
 from ddeso_runtime.graph import ros
 from ddeso_runtime.process import Interrupt
+from ddeso_tools.bag_writer import BagWriter
 from ddeso_tools.session import Session
 from document import table, verdict
 from peers import PEERS
@@ -175,6 +178,17 @@ def _command(*words: object) -> tuple[float, float]:
     return seconds, kilobytes / 1024
 
 
+def _write_bag(path: Path, u: np.ndarray, y: np.ndarray) -> None:
+    writer = BagWriter(path)
+    message = Measurement(
+        sample_time=0.01, earlier=[0.0] * 16, names=["u", "y"], units=["V", "rad"]
+    )
+    for k, (before, now) in enumerate(zip([[0.0], *u.tolist()], y.tolist(), strict=False)):
+        message.step, message.elapsed, message.u_applied, message.y = k, k, before, now
+        writer.write("measurement", k * 10**7, serialize_message(message))
+    writer.close()
+
+
 def commands(folder: Path) -> Iterator[str]:
     cases = [("`ddeso --help`", ["--help"], 0.5, None)]
     cases.append(("`ddeso demo`", ["demo", "--out", folder / "demo"], 60, 500))
@@ -184,6 +198,9 @@ def commands(folder: Path) -> Iterator[str]:
         np.savetxt(path, rows[:samples], "%.10g", ",", header="time,u,y", comments="")
         words = ["identify", path, "--out", folder / "long.yaml"]
         cases.append((f"`ddeso identify`, a CSV of {samples:,} samples", words, 30, 1000))
+    _write_bag(folder / "bag", u, y)
+    words = ["identify", folder / "bag", "--out", folder / "long.yaml"]
+    cases.append((f"`ddeso identify`, a bag of {len(u):,} measurements", words, 30, 1000))
     measured = []
     for name, words, most_seconds, most_memory in cases:
         seconds, memory = _command(*words)

@@ -4,6 +4,7 @@ import secrets
 import shutil
 import signal
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -112,3 +113,15 @@ def test_without_peers_nothing_listens_or_sends_on_the_cable(hosts, processes, m
     assert set(bound) == {"127.0.0.1"}
     assert run.end(signal.SIGINT) == 0
     assert "packets 0 " in ask("desk", "nft list table ip link")
+
+
+def test_a_profile_that_dds_cannot_read_starts_nothing(hosts, model_path):
+    script = (
+        "from ddeso_runtime import network; from ddeso_tools.cli import main; "
+        "network._PROFILE = network._PROFILE.replace('times>', 'renamed>'); "
+        "raise SystemExit(main())"
+    )
+    words = [sys.executable, "-c", script, "run", "torsion", "--model", model_path]
+    run = subprocess.run([*hosts["rig"].split(), *words], capture_output=True, text=True)
+    assert run.returncode == 2
+    assert "listens on every interface" in run.stderr

@@ -64,6 +64,7 @@ class Graph:
     def add(self, node: AnyNode, *, start: bool = True) -> AnyNode:
         self._nodes.append(node)
         self._executor.add_node(node)
+        network.check_confined()
         if node.has_config and node.config.realtime_priority:
             _ask_for_priority(node, node.config.realtime_priority)
         # What exists by now lives to the end. Out of the collector's sight, it causes no pause.

@@ -8,8 +8,11 @@ import os
 import socket
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
 from pathlib import Path
+
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from ddeso_core.errors import ConfigError
 
@@ -38,7 +41,7 @@ _PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
     </builtin>
   </rtps></participant>
   <data_writer profile_name="ddeso_writer" is_default_profile="true">
-    <times><heartbeatPeriod><sec>0</sec><nanosec>50000000</nanosec></heartbeatPeriod></times>
+    <times><{heartbeat}><sec>0</sec><nanosec>50000000</nanosec></{heartbeat}></times>
     <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
     <qos><data_sharing><kind>OFF</kind></data_sharing></qos>
   </data_writer>
@@ -50,9 +53,11 @@ def profile(peers: Sequence[str] = ()) -> str:
     """The Fast DDS profile for loopback, and for the interfaces that lead to `peers`."""
     routes = {LOOPBACK: LOOPBACK} | dict(map(_route, peers))
     own = sorted(set(routes.values()))
+    fast_dds_3 = int(version("rclpy").partition(".")[0]) >= 9  # from Kilted on
     return _PROFILE.format(
         interfaces="".join(f"<address>{address}</address>" for address in own),
         own=_locators(own),
+        heartbeat="heartbeat_period" if fast_dds_3 else "heartbeatPeriod",
         peers=_locators(sorted({*routes})),
     )
 
@@ -70,7 +75,7 @@ def confined() -> Iterator[None]:
     peers = setting.replace(",", " ").split()
     for name in _OTHER_ROUTES:
         os.environ.pop(name, None)
-    if "fastrtps" not in (os.environ.get("RMW_IMPLEMENTATION") or "fastrtps"):
+    if not _uses_fast_dds():
         os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
         os.environ["ROS_STATIC_PEERS"] = ";".join(peers)
         yield
@@ -86,6 +91,29 @@ def confined() -> Iterator[None]:
             yield
         finally:
             os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+
+
+def check_confined() -> None:
+    """Call once a node exists. Fast DDS opens every interface if it cannot read its profile.
+
+    Only Linux shows what a process listens on, so elsewhere this checks nothing.
+    """
+    table = Path("/proc/self/net/udp")
+    if os.environ.get(PEERS, "").strip() == SYSTEM or not (_uses_fast_dds() and table.exists()):
+        return
+    rows = (line.split() for line in table.read_text().splitlines()[1:])
+    open_to_all = {f"socket:[{row[9]}]" for row in rows if row[1].startswith("00000000:")}
+    for descriptor in Path("/proc/self/fd").iterdir():
+        with suppress(OSError):
+            if str(descriptor.readlink()) in open_to_all:
+                raise ConfigError(
+                    "DDS did not take ddeso's profile, and listens on every interface, so nothing "
+                    f"was started. Use Jazzy, or confine DDS yourself and set {PEERS}={SYSTEM}."
+                )
+
+
+def _uses_fast_dds() -> bool:
+    return "fastrtps" in get_rmw_implementation_identifier()
 
 
 def _route(peer: str) -> tuple[str, str]:
