@@ -7,10 +7,13 @@ from contextlib import closing
 import numpy as np
 import pytest
 from backports import zstd
+from ddeso_msgs.msg import Measurement
+from rclpy.serialization import serialize_message
 
 from ddeso_core.errors import DataError
 from ddeso_ident.readers import limits, read_records
 from ddeso_ident.readers.bag import decode, scan
+from ddeso_tools.bag_writer import BagWriter
 
 STEP = 10**7  # ns
 START = 1_700_000_000 * 10**9
@@ -192,3 +195,18 @@ def test_a_command_sent_on_change_is_held(bags, read):
 def test_fields_are_listed_when_none_is_chosen(bags, read):
     with pytest.raises(DataError, match=r"1 /joint_states/position\[arm\], .* 3 /volts/data"):
         read(foreign(bags))
+
+
+def test_messages_that_rclpy_serialised_are_read_despite_their_spare_bytes(tmp_path):
+    writer = BagWriter(tmp_path / "bag")
+    for k in range(20):
+        message = Measurement(
+            step=k, elapsed=k, sample_time=0.01, y=[1.0 * k], u_applied=[-1.0 * k]
+        )
+        writer.write("measurement", k, serialize_message(message))
+    writer.close()
+    [(u, y)] = read_records(tmp_path / "bag").records
+    assert (u[:3, 0].tolist(), y[:3, 0].tolist()) == ([-1, -2, -3], [0, 1, 2])
+    channel, _, data = next(scan(tmp_path / "bag", None, []))
+    with pytest.raises(DataError, match="length does not fit"):
+        decode(channel, data + bytes(16))

@@ -56,10 +56,28 @@ def _stated(folder: Path, key: str) -> int | None:
 def decode(channel: Channel, data: bytes) -> Any:
     try:
         plain = unpacked(data, "zstd") if data.startswith(ZSTD) else data
-        return _typestore(channel).deserialize_cdr(plain, channel.msgtype)
+        return _deserialised(_typestore(channel), channel.msgtype, plain)
     except Exception:
         with limits.parsing(f"bag: a message on {channel.topic} cannot be decoded"):
             raise
+
+
+def _deserialised(store: Any, msgtype: str, data: bytes) -> Any:
+    """As `store.deserialize_cdr`, which would refuse what rclpy's `serialize_message` makes.
+
+    That leaves up to eight unused bytes at the end for each empty array.
+    """
+    definition = store.get_msgdef(msgtype)
+    read = {b"\0\0": definition.deserialize_cdr_be, b"\0\1": definition.deserialize_cdr_le}
+    message, used = read[data[:2]](data[4:], 0, definition.cls, store)
+    spare = len(data) - 4 - used
+    if spare < 0 or (spare > 3 and spare > 3 + 8 * _empty_arrays(message)):
+        raise ValueError(f"its length does not fit a {msgtype}")
+    return message
+
+
+def _empty_arrays(message: Any) -> int:
+    return sum(getattr(value, "size", None) == 0 for value in vars(message).values())
 
 
 def _storage_files(folder: Path) -> list[Path]:
