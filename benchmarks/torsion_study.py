@@ -123,7 +123,8 @@ def lost_messages() -> Iterator[str]:
 On the real nodes, with 5 % of the measurements, estimates and commands dropped at each receiver,
 {np.mean(missed):.1%} of the steps miss their command. The error on the sine is then at worst
 {max(ratios):.2f} times the lossless run's, over five seeds. The target of 1.5 is
-{verdict(max(ratios) <= 1.5)}.
+{verdict(max(ratios) <= 1.5)}. Which messages are dropped depends on the order in which DDS delivers
+them, so this figure varies from run to run.
 """
 
 
