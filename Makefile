@@ -11,7 +11,7 @@ demo: install
 	$(BIN)/ddeso demo torsion --out out/torsion --force
 
 test: install lint
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 docs: install
 	$(BIN)/python docs/generate.py

@@ -43,6 +43,8 @@ def hosts():
                 )
         except subprocess.CalledProcessError as error:
             pytest.skip(f"needs the right to make network namespaces: {error.stderr!r}")
+        show = [f"ip -n {name} link show cable".split() for name in made]
+        wait(lambda: all(b"state UP" in subprocess.check_output(words) for words in show))
         yield {host: f"ip netns exec {name}" for host, name in names.items()}
     finally:
         for name in made:
@@ -125,3 +127,16 @@ def test_a_profile_that_dds_cannot_read_starts_nothing(hosts, model_path):
     run = subprocess.run([*hosts["rig"].split(), *words], capture_output=True, text=True)
     assert run.returncode == 2
     assert "listens on every interface" in run.stderr
+
+
+def test_a_node_started_with_the_cable_out_says_so(hosts, processes, model_path):
+    shell(f"{hosts['desk']} ip link set cable down")
+    wait(lambda: b"DOWN" in subprocess.check_output(f"{hosts['rig']} ip link show cable".split()))
+    node = processes.node(
+        "observer",
+        {"model": model_path},
+        env={"DDESO_PEERS": ADDRESSES["desk"]},
+        prefix=hosts["rig"].split(),
+    )
+    assert node.end() == 2
+    assert "has no link" in node.output

@@ -6,6 +6,7 @@ Left to itself DDS multicasts on every interface, and anyone there could command
 import ipaddress
 import os
 import socket
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -19,6 +20,7 @@ from ddeso_core.errors import ConfigError
 PEERS = "DDESO_PEERS"
 SYSTEM = "system"
 LOOPBACK = "127.0.0.1"
+_SOCKETS = Path("/proc/self/net/udp")
 _OTHER_ROUTES = ("ROS_DISCOVERY_SERVER", "ROS_STATIC_PEERS", "ROS_LOCALHOST_ONLY")
 
 # No shared memory: a killed process leaves its segments locked, and then others hang on them.
@@ -68,11 +70,10 @@ def confined() -> Iterator[None]:
 
     `DDESO_PEERS` lists other machines to talk to, or is `system` to leave DDS as it is set up.
     """
-    setting = os.environ.get(PEERS, "").strip()
-    if setting == SYSTEM:
+    peers = _peers()
+    if peers == [SYSTEM]:
         yield
         return
-    peers = setting.replace(",", " ").split()
     for name in _OTHER_ROUTES:
         os.environ.pop(name, None)
     if not _uses_fast_dds():
@@ -94,22 +95,40 @@ def confined() -> Iterator[None]:
 
 
 def check_confined() -> None:
-    """Call once a node exists. Fast DDS opens every interface if it cannot read its profile.
+    """Call once a node exists. Fast DDS fails without a word in two ways: it opens every
+    interface if it cannot read its profile, and for good skips one that has no link yet.
 
     Only Linux shows what a process listens on, so elsewhere this checks nothing.
     """
-    table = Path("/proc/self/net/udp")
-    if os.environ.get(PEERS, "").strip() == SYSTEM or not (_uses_fast_dds() and table.exists()):
+    if _peers() == [SYSTEM] or not (_uses_fast_dds() and _SOCKETS.exists()):
         return
-    rows = (line.split() for line in table.read_text().splitlines()[1:])
-    open_to_all = {f"socket:[{row[9]}]" for row in rows if row[1].startswith("00000000:")}
+    listening = _listening()
+    if "0.0.0.0" in listening:
+        raise ConfigError(
+            "DDS did not take ddeso's profile, and listens on every interface, so nothing "
+            f"was started. Use Jazzy, or confine DDS yourself and set {PEERS}={SYSTEM}."
+        )
+    for peer in _peers():
+        if (own := _route(peer)[1]) not in listening:
+            raise ConfigError(
+                f"The interface {own}, which leads to the peer '{peer}', has no link. "
+                "Check the cable and that the other end is on, and start again."
+            )
+
+
+def _listening() -> set[str]:
+    """The addresses of this process's UDP sockets."""
+    own = set()
     for descriptor in Path("/proc/self/fd").iterdir():
         with suppress(OSError):
-            if str(descriptor.readlink()) in open_to_all:
-                raise ConfigError(
-                    "DDS did not take ddeso's profile, and listens on every interface, so nothing "
-                    f"was started. Use Jazzy, or confine DDS yourself and set {PEERS}={SYSTEM}."
-                )
+            own.add(str(descriptor.readlink()))
+    rows = (line.split() for line in _SOCKETS.read_text().splitlines()[1:])
+    numbers = (int(row[1][:8], 16) for row in rows if f"socket:[{row[9]}]" in own)
+    return {socket.inet_ntoa(number.to_bytes(4, sys.byteorder)) for number in numbers}
+
+
+def _peers() -> list[str]:
+    return os.environ.get(PEERS, "").replace(",", " ").split()
 
 
 def _uses_fast_dds() -> bool:
