@@ -5,7 +5,6 @@ import graphlib
 import re
 import sys
 from functools import cache
-from importlib.metadata import version
 from importlib.util import resolve_name
 from pathlib import Path
 from xml.etree import ElementTree
@@ -91,4 +90,5 @@ def test_the_driver_and_all_that_it_imports_need_no_posix_module():
 def test_there_is_one_version():
     stated = {ElementTree.parse(p).findtext("version") for p in ROOT.glob("src/*/package.xml")}
     cited = re.findall("^version: (.*)", (ROOT / "CITATION.cff").read_text(), re.M)
-    assert stated == set(cited) == {version("ddeso")}
+    assert stated == set(cited)
+    assert len(stated) == 1

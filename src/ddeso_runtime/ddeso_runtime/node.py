@@ -1,5 +1,6 @@
 """The base of every ddeso node: parameters, lifecycle, diagnostics, and how it ends."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -16,6 +17,7 @@ from ddeso_runtime.schema import Config
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 Health = tuple[bytes, str, Mapping[str, Any]]
+REPLY_TIME = 0.5  # s: long enough for DDS to send a lost reply again
 COMMON_OPTIONS = {
     "config": ("", "A YAML file, or the name of a shipped one."),
     "model": ("", "The model file. It may instead be given with --params-file."),
@@ -53,6 +55,7 @@ class DdesoNode(LifecycleNode):
         self.failure: str | None = None
         self._model, self._starting = model, False
         self._error: Exception | None = None
+        self._stay_until = 0.0
         given = parameters.take_overrides(self) | options
         self._take_model_parameters(given)
         known = COMMON_OPTIONS | dict(self.OPTIONS)
@@ -109,7 +112,11 @@ class DdesoNode(LifecycleNode):
 
     def may_close(self) -> bool:
         """False asks for a moment more of spinning, to take in the last messages."""
-        return True
+        return time.monotonic() >= self._stay_until
+
+    def stay_for_reply(self) -> None:
+        """For a service call that ends the node: its caller would else wait for ever."""
+        self._stay_until = time.monotonic() + REPLY_TIME
 
     def close(self) -> None:
         """The last call before the process ends, however it ends. Publishing still works."""
@@ -156,6 +163,7 @@ class DdesoNode(LifecycleNode):
 
     def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
         self.done = True
+        self.stay_for_reply()
         return self.on_deactivate(state) if self.active else TransitionCallbackReturn.SUCCESS
 
     def _on_set_parameters(self, changes: Sequence[Parameter]) -> SetParametersResult:

@@ -163,6 +163,7 @@ class PlantNode(DdesoNode):
         with self.lock:
             self.guard.stop("stop service: someone called it.")
             self.done = self.done or not self.active
+        self.stay_for_reply()
         response.success, response.message = True, self.guard.state
         return response
 

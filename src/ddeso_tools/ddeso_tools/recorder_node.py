@@ -81,7 +81,7 @@ class RecorderNode(DdesoNode):
         return f"The recording ended early: {self._recorder.failure}. What was written is readable."
 
     def may_close(self) -> bool:
-        return self.done or not self._ever_heard
+        return super().may_close() and (self.done or not self._ever_heard)
 
     def close(self) -> None:
         if self._recorder is not None:
