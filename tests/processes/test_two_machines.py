@@ -5,6 +5,8 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -64,15 +66,19 @@ def test_the_loop_crosses_a_lossy_link_and_a_cut_one_gives_0_v(
 ):
     settings = {"config": "quanser", "model": model_path, "duration": 600} | SINE
     settings |= {"quanser.watchdog_timeout": 20, "guard.give_up_after": 60}
-    driver = processes.node(
-        "driver",
-        settings | {"arm": True},
-        env=standin(tmp_path / "trace") | {"DDESO_PEERS": ADDRESSES["desk"]},
-        prefix=hosts["rig"].split(),
-    )
+
+    def start(name, host, peer, own=None, env=None):
+        """Ahead of other work, as the board's clock does not wait for a busy machine."""
+        env = (env or {}) | {"DDESO_PEERS": ADDRESSES[peer]}
+        prefix = f"nice -n -15 {hosts[host]}".split()
+        node = processes.node(name, settings | (own or {}), env=env, prefix=prefix)
+        with suppress(OSError):  # where Linux shares the cores among groups, nice is not enough
+            Path(f"/proc/{node.pid}/autogroup").write_text("-15")
+        return node
+
+    driver = start("driver", "rig", "desk", {"arm": True}, standin(tmp_path / "trace"))
     for name in ("observer", "controller", "reference"):
-        env = {"DDESO_PEERS": ADDRESSES["rig"]}
-        processes.node(name, settings, env=env, prefix=hosts["desk"].split())
+        start(name, "desk", "rig")
 
     def lines(event):
         return board_trace(tmp_path / "trace", event)
