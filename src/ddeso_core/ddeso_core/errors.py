@@ -24,6 +24,14 @@ class UnstableTuningWarning(UserWarning):
     """The closed loop is unstable on the identified predictor."""
 
 
+def too_new(name: str, version: int, newest: int) -> str:
+    """The refusal of a file from a later release."""
+    return (
+        f"{name} has format version {version}, which is newer than this ddeso reads "
+        f"({newest}). Upgrade ddeso."
+    )
+
+
 def suggest(wrong: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists them all."""
     names = list(known)

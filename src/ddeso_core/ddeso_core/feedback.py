@@ -32,6 +32,12 @@ def spectral_radius(model: Model, gain: Array) -> float:
     return float(np.abs(np.linalg.eigvals(a + b @ gain)).max())
 
 
+def output_scale(model: Model) -> Array:
+    """(outputs,): how far steps across the inputs' recorded range move each, within the horizon."""
+    response = np.abs(model.predictor.gamma[:, : model.inputs]) @ np.ptp(model.input_range, axis=1)
+    return response.reshape(model.horizon, -1).max(axis=0)
+
+
 def riccati(model: Model, q: Array, r: Array) -> tuple[Array, Array]:
     """The cost ξᵀ P ξ of all steps after this one, and the gain K that achieves it."""
     from scipy.linalg import solve_discrete_are
@@ -46,8 +52,7 @@ def riccati(model: Model, q: Array, r: Array) -> tuple[Array, Array]:
         raise refusal
     # Solved in units of each input's range and of the response to it, as the solver needs.
     u = np.ptp(model.input_range, axis=1)
-    y = (np.abs(model.predictor.gamma[:, : len(u)]) @ u).reshape(model.horizon, -1).max(axis=0)
-    x = np.concatenate([np.tile(u, model.past), np.tile(y, model.past)])
+    x = np.concatenate([np.tile(u, model.past), np.tile(output_scale(model), model.past)])
     unit = np.outer(x, x) / (np.diag(r) @ u**2)
     scaled_r = r * np.outer(u, u) / (np.diag(r) @ u**2)
     try:

@@ -15,7 +15,7 @@ import yaml
 
 from ddeso_core.actuator import ActuatorMap
 from ddeso_core.arrays import Array
-from ddeso_core.errors import ModelError
+from ddeso_core.errors import ModelError, too_new
 from ddeso_core.files import parse_yaml
 from ddeso_core.predictors import Predictor
 from ddeso_core.projection import Gain
@@ -55,10 +55,7 @@ def from_values(parameters: Mapping[str, Any], name: str) -> dict[str, Any]:
     values = dict(parameters)
     version, checksum = values.get("format_version"), values.pop("checksum", None)
     if isinstance(version, int) and version > FORMAT_VERSION:
-        raise ModelError(
-            f"{name} has format version {version}, which is newer than this ddeso reads "
-            f"({FORMAT_VERSION}). Upgrade ddeso."
-        )
+        raise ModelError(too_new(name, version, FORMAT_VERSION))
     if checksum is None:
         raise ModelError(f"{name} is truncated: its closing checksum is missing. {FIX}")
     try:

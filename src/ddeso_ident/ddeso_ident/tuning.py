@@ -117,10 +117,11 @@ def _predict(model: Model, config: Config, wanted: list[Step], samples: int) -> 
     lower, upper = limit_pair(settings["input_limits"], model.inputs, "")
     on_outputs = gain[:, model.past * model.inputs :]
     noise = np.sqrt(on_outputs**2 @ np.tile(model.rest_tolerance**2, model.past))
-    settings["output_limits"], predictions = None, []
+    settings["output_limits"] = None
+    limits, predictions = effective_limits(model, config), []
     for step in wanted:
         # The simulation counts from the step's start, so the limits do too.
-        settings["input_limits"] = effective_limits(model, config) - step.held_by
+        settings["input_limits"] = limits - step.held_by
         controller = Controller(model, **settings)
         u, y = _simulate(model, controller, step.size, samples)
         error = (y - step.size) / _sizes(model, step)
@@ -152,8 +153,7 @@ def _simulate(
 
 def _sizes(model: Model, step: Step) -> Array:
     """What each output's error is measured by. One that is to stay put borrows the others' step."""
-    response = np.abs(model.predictor.gamma[:, : model.inputs]) @ np.ptp(model.input_range, axis=1)
-    scale = response.reshape(model.horizon, -1).max(axis=0)
+    scale = feedback.output_scale(model)
     return np.where(step.size != 0, np.abs(step.size), scale * np.abs(step.size / scale).max())
 
 

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from ddeso_core import ConfigError, Signals, files
-from ddeso_core.errors import suggest
+from ddeso_core.errors import suggest, too_new
 from ddeso_runtime import consistency
 from ddeso_runtime.installed import share
 from ddeso_runtime.schema import FORMAT_VERSION, Config, Section
@@ -39,10 +39,7 @@ def from_text(text: str, name: str) -> Config:
         raise ConfigError(f"{name} is not a ddeso configuration. Start from config/torsion.yaml.")
     version = values.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
-        raise ConfigError(
-            f"{name} has format version {version}, which is newer than this ddeso reads "
-            f"({FORMAT_VERSION}). Upgrade ddeso."
-        )
+        raise ConfigError(too_new(name, version, FORMAT_VERSION))
     empty = {key for key, value in values.items() if value is None and _section_of(Config, key)}
     try:
         return _validated({key: value for key, value in values.items() if key not in empty})

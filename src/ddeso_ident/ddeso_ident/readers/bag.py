@@ -5,7 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from ddeso_core.errors import DataError
+from ddeso_core.errors import DataError, too_new
 
 from . import limits
 from .storage import MCAP, SQLITE, ZSTD, Channel, Raw, Topics, raw_messages, unpacked
@@ -30,10 +30,7 @@ def scan(path: Path, topics: Topics, notes: list[str]) -> Raw:
     path = path.parent if path.name == "metadata.yaml" else path
     files = _storage_files(path) if path.is_dir() else [path]
     if (version := _stated(path, f" {{4}}{VERSION_KEY}") or 0) > FORMAT_VERSION:
-        raise DataError(
-            f"the bag has format version {version}, which is newer than this ddeso reads "
-            f"({FORMAT_VERSION}). Upgrade ddeso."
-        )
+        raise DataError(too_new("the bag", version, FORMAT_VERSION))
     count = 0
     with limits.parsing("bag"):
         for file in files:
