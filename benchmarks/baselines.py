@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import differential_evolution
 
+from ddeso_core import Loop
 from ddeso_core.arrays import Array
 from plant_sim.gallery import GalleryRig
 
@@ -37,12 +38,16 @@ class Trial(NamedTuple):
     loads: Array | None = None
     told: Array | None = None
     gain: float = 1.0
+    payload: tuple[int, float] = (0, 1.0)
+    """The step from which the rig's inertia is multiplied, and by what."""
 
     def run(self, rig: GalleryRig, law: Law) -> tuple[Array, Array]:
         """The commands and the true outputs."""
         loads = np.zeros(len(self.wanted)) if self.loads is None else self.loads
         y, rows, rig.gain = rig.read(), [], self.gain
         for k, load in enumerate(loads.tolist()):
+            if k == self.payload[0]:
+                rig.inertia = self.payload[1]
             rig.load, u = load, law(k, y)
             rows.append([*u, *rig.true_outputs()])
             y = rig.step(u)
@@ -152,9 +157,19 @@ class Adrc:
         return self._u + self._safe
 
 
-def best(family: Any, kind: type[GalleryRig], seed: int, trial: Trial, bound: float = 2.0) -> Score:
-    """Of the `Pid` or `Adrc` with the least error in this trial, scored again on other noise."""
-    rig, plant = kind(seed), true_response(kind, seed)
+def best(
+    family: Any,
+    kind: type[GalleryRig],
+    seed: int,
+    trial: Trial,
+    bound: float = 2.0,
+    plant: Array | None = None,
+) -> Score:
+    """Of the `Pid` or `Adrc` with the least error in this trial, scored again on other noise.
+
+    `plant` replaces `true_response`, which holds only near the safe input.
+    """
+    rig, plant = kind(seed), true_response(kind, seed) if plant is None else plant
     loops, told = len(rig.inputs), (trial.wanted if trial.told is None else trial.told).tolist()
     bands = np.reshape(rig.defect.get("band", [(rig.safe_input,) * 2] * loops), (loops, 2))
     edges = (bands - rig.safe_input).tolist()
@@ -187,6 +202,19 @@ def best(family: Any, kind: type[GalleryRig], seed: int, trial: Trial, bound: fl
         cost, bounds, popsize=5, maxiter=35, tol=0, polish=False, seed=0, recombination=0.9
     )
     return run(found.x, 1) if found.fun < 100 else Score(math.inf, math.nan)
+
+
+def with_preview(loop: Loop, rig: GalleryRig, trial: Trial) -> Score:
+    """Of one of ddeso's loops in the same trial, whose reference goes on smoothly past its end."""
+    u, horizon = np.full(len(rig.inputs), rig.safe_input), loop.model.horizon
+    ahead = np.pad(trial.wanted, [(0, horizon + 1), (0, 0)], mode="reflect", reflect_type="odd")
+
+    def law(k: int, y: list[float]) -> list[float]:
+        nonlocal u
+        u = loop.step(u, y, ahead[k + 1 : k + 1 + horizon]).u
+        return u.tolist()
+
+    return trial.score(rig, law)
 
 
 def cached(folder: Path | None, key: str, measure: Callable[[], Score]) -> Score:

@@ -25,16 +25,9 @@ GAINS = 1.6, 0.6
 
 
 def ours(name: str, seed: int, trial: Trial) -> Score:
-    rig, loop = LOAD_RIGS[name](seed, run=1), commissioned.loop(name, seed)
-    u, horizon = np.full(len(rig.inputs), rig.safe_input), loop.model.horizon
-    ahead = np.pad(trial.wanted, [(0, horizon + 1), (0, 0)], mode="reflect", reflect_type="odd")
-
-    def law(k: int, y: list[float]) -> list[float]:
-        nonlocal u
-        u = loop.step(u, y, ahead[k + 1 : k + 1 + horizon]).u
-        return u.tolist()
-
-    return trial.score(rig, law)
+    return baselines.with_preview(
+        commissioned.loop(name, seed), LOAD_RIGS[name](seed, run=1), trial
+    )
 
 
 def case(name: str, seed: int, kind: str, cache: Path | None) -> list[float]:

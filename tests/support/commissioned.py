@@ -8,14 +8,19 @@ import yaml
 
 from ddeso_config import config as configs
 from ddeso_ident.commissioning import commission
-from plant_sim.gallery import RIGS
+from plant_sim.gallery import RIGS, by_hand
+from plant_sim.gallery.base import PERIOD
 
 
 @cache
+def result(name, seed=0):
+    values = RIGS[name](seed).configuration("square") | {"seed": seed}
+    return commission(configs.from_text(yaml.safe_dump(values), name))
+
+
 def tuned(name, seed=0):
     """The model and the configuration."""
-    values = RIGS[name](seed).configuration("square") | {"seed": seed}
-    final = commission(configs.from_text(yaml.safe_dump(values), name)).final
+    final = result(name, seed).final
     return final.model, final.config
 
 
@@ -46,11 +51,12 @@ def level(rig, samples):
     return np.tile(rig.offset + 0.37 * np.array(rig.amplitude), (samples, 1))
 
 
-def run(own, rig, wanted, load=None, gain=1.0, dropped=0.0, injected=None):
+def run(own, rig, wanted, load=None, gain=1.0, dropped=0.0, injected=None, each=None):
     """Closes the loop with preview, until it is lost.
 
     `load(k)` is a share of the input's range, and `injected(k)` is added to the command unseen. A
     `dropped` share of the commands is replaced by the one before, without the loop's knowledge.
+    `each(k)` is called before every step.
     """
     span, horizon = float(np.ptp(rig.input_limits)), own.model.horizon
     ahead = np.pad(wanted, [(0, horizon + 1), (0, 0)], mode="edge")
@@ -58,8 +64,10 @@ def run(own, rig, wanted, load=None, gain=1.0, dropped=0.0, injected=None):
     u = applied = np.full(len(rig.inputs), rig.safe_input)
     y, commands, errors, lost_at, rig.gain = rig.read(), [], [], None, gain
     for k in range(len(wanted)):
+        if each:
+            each(k)
         u, status, _ = own.step(u, y, ahead[k + 1 : k + 1 + horizon])
-        if status == "lost":
+        if status in ("lost", "oscillating"):
             lost_at = k
             break
         commands.append(u)
@@ -67,6 +75,27 @@ def run(own, rig, wanted, load=None, gain=1.0, dropped=0.0, injected=None):
         rig.load, applied = span * float(load(k)) if load else 0.0, applied if drops[k] else u
         y = rig.step((applied + injected(k) if injected else applied).tolist())
     return Run(np.array(commands), np.array(errors), lost_at)
+
+
+class Changed(NamedTuple):
+    error_ratio: float
+    """In the last period, over that in the one before the change. Infinite after a stop."""
+    factors: np.ndarray
+    """As the observer has them at the end."""
+
+
+def changed(name, wave, what, factor, ramp=1, seed=0, **settings):
+    """Multiplies the rig's `gain` or `inertia` in `ramp` steps, and runs on for four periods."""
+    rig, own, start = RIGS[name](seed, run=1), loop(name, seed, **settings), round(2.3 * PERIOD)
+    wanted = by_hand.reference(rig, wave, start + ramp + 4 * PERIOD)
+
+    def change(k):
+        setattr(rig, what, factor ** min(max((k - start + 1) / ramp, 0), 1))
+
+    done = run(own, rig, wanted, each=change)
+    errors = np.abs(done.errors)
+    late, early = errors[-PERIOD - 100 : -100].mean(), errors[start - PERIOD : start].mean()
+    return Changed(np.inf if done.lost_at else late / early, own.estimate.change[0])
 
 
 def injected_sensitivity(name, frequency, seed=0):

@@ -16,7 +16,7 @@ from ddeso_bags.recording import Recording, Run, Series
 from ddeso_core import DataError, Model
 from ddeso_core.arrays import Array, limit_pair
 from ddeso_core.control.pid import is_pid
-from ddeso_core.control.sentry import LOST
+from ddeso_core.estimation.watch import STOPS
 
 Fields = dict[str, Any]  # of a message
 _run_numbers = itertools.count(1)
@@ -118,7 +118,7 @@ def _steps(run: Run, model: Model) -> Iterator[Step]:
         to_observer, to_controller, cue = list[Fields](), list[Fields](), None
         if step in estimates or not estimates or (index is not None and used[index, 0]):
             to_observer = observer.messages(step, *(history or own or (step, step)))
-        if index is not None and own is not None and status and status != LOST:
+        if index is not None and own is not None and status and status not in STOPS:
             to_controller = controller.messages(step, *own)
             to_controller[-1]["elapsed"] = int(elapsed.get(step, [1])[0])  # a PID starts at 0
             cue = {"run": controller.run, "step": step, "u": recorded[index].tolist()}

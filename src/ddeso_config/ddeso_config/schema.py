@@ -153,8 +153,8 @@ class IdentificationSettings(Section):
     regularisation: Positive | None = setting(None, "By default chosen on held-out data.")
     actuator: str | list[str] = setting(
         "auto",
-        "`auto`, `none`, or any of `band`, `curve`, `load`, `friction` and `backlash` joined by "
-        "`+`. A list has one for each input.",
+        "`auto`, `none`, or any of `band`, `curve`, `gain`, `load`, `friction` and `backlash` "
+        "joined by `+`. A list has one for each input.",
     )
 
 
@@ -163,6 +163,7 @@ class ObserverSettings(Section):
 
     adapt: bool = setting(True, "Follow the dead zone, friction and backlash while running.")
     learn_loads: bool = setting(True, "Learn periodic loads and drifts while running.")
+    follow_rig: bool = setting(True, "Follow the rig's gain and dynamics while running.")
 
 
 class ControllerSettings(Section):
@@ -207,6 +208,14 @@ class TuningSettings(Section):
     peak_sensitivity: Peak = setting(2.0, "The most for the sensitivity. Less is more robust.")
 
 
+class CommissioningSettings(Section):
+    """What `ddeso commission` may take."""
+
+    rig_time: Annotated[float, Field(gt=0, le=1e12)] | None = setting(
+        None, "Seconds of the rig's time, at most. By default it follows from the rig's time scale."
+    )
+
+
 class ReferenceSettings(Section):
     """What the outputs should follow."""
 
@@ -249,6 +258,7 @@ class Config(Section):
     controller: ControllerSettings = ControllerSettings()
     pid: PidSettings = PidSettings()
     tuning: TuningSettings = TuningSettings()
+    commissioning: CommissioningSettings = CommissioningSettings()
     reference: ReferenceSettings = ReferenceSettings()
 
     def section(self, kind: type[AnySection]) -> AnySection:

@@ -12,7 +12,7 @@ from ddeso_core.arrays import FLOAT, Array, numbers, per_channel, sample
 from ddeso_core.control.controller import Command, Controller
 from ddeso_core.control.sentry import Sentry
 from ddeso_core.errors import ConfigError
-from ddeso_core.estimation.observer import Estimate, Observer
+from ddeso_core.estimation.observer import SWITCHES, Estimate, Observer
 from ddeso_core.forecaster import Forecaster, Limits
 from ddeso_core.model import Model
 
@@ -40,6 +40,7 @@ class Loop:
         peak_sensitivity: the bound within which loads are answered, as for `Controller`.
         adapt: whether the observer follows changes of the actuator.
         learn_loads: whether it looks for periodic loads and drifts.
+        follow_rig: whether it follows changes of the rig's gain and dynamics.
         stop_when_lost: whether to give up once the rig no longer answers. That takes input limits.
         safe_input: the command from then on, until `reset`. It is clamped to the limits.
         engage_at: seconds of plain SPC before the compensation starts.
@@ -76,6 +77,7 @@ class Loop:
         peak_sensitivity: float | None = None,
         adapt: bool = True,
         learn_loads: bool = True,
+        follow_rig: bool = True,
         stop_when_lost: bool = True,
         safe_input: ArrayLike = 0.0,
         engage_at: float = 0.0,
@@ -90,7 +92,7 @@ class Loop:
             solver=solver,
             peak_sensitivity=peak_sensitivity,
         )
-        observer = Observer(model, adapt=adapt, learn_loads=learn_loads)
+        observer = Observer(model, adapt=adapt, learn_loads=learn_loads, follow_rig=follow_rig)
         self._join(observer, controller, engage_at, Sentry(controller, stop_when_lost, safe_input))
         self._forecasts = bool(forecast)
         self.forecaster.keep_within(forecast_limits)
@@ -194,7 +196,7 @@ class Loop:
         """
         engage_at = _time(changes.pop("engage_at", self._engage_at))
         forecast = changes.pop("forecast", self._forecasts)
-        switches = {name: changes.pop(name) for name in ("adapt", "learn_loads") if name in changes}
+        switches = {name: changes.pop(name) for name in SWITCHES if name in changes}
         active = changes.pop("stop_when_lost", self.sentry.active)
         safe = per_channel(changes.pop("safe_input", self.sentry.safe), self._inputs, "safe_input")
         if changes:

@@ -9,7 +9,7 @@ from ddeso_core.arrays import sample
 from ddeso_core.control.controller import Command
 from ddeso_core.control.pid import Pid
 from ddeso_core.control.sentry import Sentry
-from ddeso_core.estimation.observer import Observer
+from ddeso_core.estimation.observer import SWITCHES, Observer
 from ddeso_core.forecaster import Forecaster
 from ddeso_core.loop import Loop
 
@@ -42,7 +42,7 @@ class PidLoop(Loop):
         """As for a `Loop`, with the PID's settings in place of the controller's."""
         changes.pop("forecast", None)
         active = changes.pop("stop_when_lost", self.sentry.active)
-        switches = {name: changes.pop(name) for name in ("adapt", "learn_loads") if name in changes}
+        switches = {name: changes.pop(name) for name in SWITCHES if name in changes}
         self.controller.retune(**changes)
         self.sentry.retune(bool(active), changes.get("safe_input", self.sentry.safe))
         for name, value in switches.items():

@@ -51,8 +51,7 @@ class FittedRig:
         self._count = model.resolution if sensor else np.zeros(outputs)
         self._noise = np.where(model.resolution > 0, 0, model.rest_tolerance) * sensor
         self._random = np.random.default_rng(seed)
-        still = self._rest - self._chains.loads(self._start.tolist())
-        self.u = np.array([c.inverse(v) for c, v in zip(self._chains, still, strict=True)])
+        self.u = self._chains.holding(self._rest, self._start)
         self.true_y = self._before = self._start.copy()
         self.y = self._measured()
 
@@ -73,7 +72,7 @@ class FittedRig:
         for i, movers in enumerate(self._movers):
             if load := self._chains[i].load:
                 now, before = self.true_y[load.output], self._before[load.output]
-                v[i] += load.at(now + (load.delay + 0.5) * (now - before))
+                v[i] = self._chains[i].mapped(v[i], now + (load.delay + 0.5) * (now - before))
             if movers:
                 hold = float(self._rest[i] + self._spring[i].dot(self._linear.y))
                 hold = float(self._still[i]) if self._chains[i].motion_parts[0].of_speed else hold

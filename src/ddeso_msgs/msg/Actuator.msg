@@ -1,5 +1,6 @@
 # What the observer believes each input's actuator does. It is sent at the start of a run and
-# after each change. A change of friction or backlash is sent one window before it holds.
+# after each change. A change of friction or backlash is sent one window before it holds, and one of
+# the rig's inertia, drag or weight 8 steps before.
 
 builtin_interfaces/Time stamp  # of the measurement that led to it
 uint32 run
@@ -8,6 +9,6 @@ uint64 started_at              # first step that the observer took in since it w
 
 # One entry for each part, in the order in which a command meets them. A flawless input has none.
 uint32[] inputs                # the input that the part belongs to, counted from 0
-string[] kinds                 # band, curve, friction or backlash
+string[] kinds                 # band, curve, gain, change, load, friction or backlash
 uint32[] counts                # how many of the values are the part's
 float64[] values               # all parts' values, one part after the other, as in a model file

@@ -7,7 +7,7 @@ uint32 source                  # identifies the sender; the guard accepts only o
 float64[] u
 
 # How the controller got there. The excitation leaves these empty.
-string status                  # optimal, constrained, filling, parked, fallback or lost
+string status                  # optimal, constrained, filling, parked, fallback, lost or oscillating
 string compensation            # off, paper or learned: the mode really used
 bool used_estimate             # false when the estimate was lost
 uint64 started_at              # first step that the controller took in since it was reset

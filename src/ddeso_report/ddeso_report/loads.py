@@ -103,7 +103,7 @@ def maps(model: Model) -> list[Block]:
     with plot("Load map", caption, len(parts), share_x=False) as block:
         for (i, part), axes in zip(parts, block.axes, strict=True):
             scale, unit = shown_unit(s.output_units[part.output])
-            axes.plot(scale * part.places, part.loads)
+            axes.plot(scale * part.places, part.values)
             axes.set(xlabel=label(s.output_names[part.output], unit))
             axes.set(ylabel=label(f"load on {s.input_names[i]}", s.input_units[i]))
     return [block]

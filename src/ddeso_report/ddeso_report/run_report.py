@@ -27,6 +27,7 @@ _STATUSES = {
     "filling": "held while the first samples came in",
     "fallback": "clamped, since no plan kept the limits",
     "lost": "at the safe input, since the rig no longer answered",
+    "oscillating": "at the safe input, since the loop oscillated",
 }
 
 

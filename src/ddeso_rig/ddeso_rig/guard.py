@@ -27,6 +27,7 @@ import numpy as np
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core.arrays import limit_pair
+from ddeso_core.estimation.watch import OSCILLATING
 from ddeso_rig.board import safe_input
 
 DISARMED, WAITING, RUNNING, HOLDING = "disarmed", "waiting", "running", "holding"
@@ -41,6 +42,11 @@ NO_ANSWER = (
     "no answer: an input was at its limit, and the outputs did not follow it. Check the sensor and "
     "its cable, the amplifier's power, and whether anything blocks the rig. If the rig is meant to "
     "press against something, set guard.stop_when_lost to false."
+)
+UNSTABLE = (
+    "oscillation: an input kept swinging to its limit, and the outputs swung far more than the "
+    "reference. The rig is too unlike its model for this tuning. Commission it again as it is now, "
+    "or with a lower tuning.peak_sensitivity."
 )
 # A loop is too slow once it has been late at this many more ticks than the share allowed.
 LATE_SHARE, LATE_TICKS = 0.25, 10
@@ -205,9 +211,9 @@ class Guard:
             + (f" It must answer within a sample; {ignored} were ignored." if ignored else "")
         )
 
-    def lose(self) -> None:
+    def lose(self, status: str = "") -> None:
         """Stops the run, because the loop has found that the rig no longer answers."""
-        self.stop(NO_ANSWER)
+        self.stop(UNSTABLE if status == OSCILLATING else NO_ANSWER)
 
     def watch(self, y: Sequence[float]) -> None:
         """Stops if an output has left its range, or is no longer a number."""

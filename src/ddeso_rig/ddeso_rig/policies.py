@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ddeso_core import Command, Loop
 from ddeso_core.arrays import Array
-from ddeso_core.control.sentry import LOST
+from ddeso_core.estimation.watch import STOPS
 from ddeso_rig.follower import Follower
 from ddeso_rig.messages import COMMAND, LIVE_REFERENCE, Sent
 from ddeso_rig.transcript import Commands, Estimates, LiveValues
@@ -26,10 +26,10 @@ class Policy:
 
     Attributes:
         done: it has nothing left to do, so the run may end.
-        lost: the rig no longer answers, so the run must stop.
+        lost: the status `lost` or `oscillating`, if the run must stop for that.
     """
 
-    done = lost = False
+    done, lost = False, ""
 
     def answer(self, measurement: Any, late: bool = False) -> Answer:
         """`late` says that a newer measurement waits already, so no input would be applied."""
@@ -71,7 +71,8 @@ class LoopPolicy(Policy):
         if not measurement.elapsed:  # no command of this loop has been applied yet
             loop.sentry.reset()
         self.command = command = loop.step(measurement.u_applied, measurement.y, reference)
-        messages, self.lost = self._estimated(measurement), command.status == LOST
+        messages = self._estimated(measurement)
+        self.lost = command.status if command.status in STOPS else ""
         if self._tells:
             if live := self._live.take(measurement, np.asarray(reference, float)):
                 messages.append((LIVE_REFERENCE, live))

@@ -198,7 +198,7 @@ class Rig:
                 if u is not None and loop.offer(sample.step, 0, u.tolist()) and not lock_step:
                     plant.latency = time.perf_counter() - began
                 if policy.lost:
-                    guard.lose()
+                    guard.lose(policy.lost)
                 elif policy.done:
                     guard.finish()
                 if sinks:

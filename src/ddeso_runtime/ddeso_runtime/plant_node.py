@@ -15,7 +15,7 @@ from std_srvs.srv import Trigger
 from ddeso_config import config as configs
 from ddeso_config.boards import BOARDS
 from ddeso_core import ConfigError
-from ddeso_core.control.sentry import LOST
+from ddeso_core.estimation.watch import STOPS
 from ddeso_rig.board import Clock, board_settings
 from ddeso_rig.drive import DriveLoop, Sample
 from ddeso_rig.guard import (
@@ -168,8 +168,8 @@ class PlantNode(DdesoNode):
     def _on_command(self, command: Any) -> None:
         if not (self.active and self._may_start and command.run == self.run):
             return
-        if command.status == LOST:
-            self.guard.lose()
+        if command.status in STOPS:
+            self.guard.lose(command.status)
         elif self.loop.offer(command.step, command.source, command.u):
             self.accepted()
 

@@ -103,5 +103,5 @@ def _load(history: History, index: int, chain: Chain, outlook: Outlook) -> dict[
     drawn = None
     if part := chain.load:
         found.append(part.describe([], unit, signals.output_units))
-        drawn = {"output": part.output, "x": listed(part.places), "y": list(part.loads)}
+        drawn = {"output": part.output, "x": listed(part.places), "y": list(part.values)}
     return {"found": [phrase.strip() for phrase in found], "map": drawn}

@@ -3,8 +3,21 @@
 from ddeso_core.actuators.backlash import Backlash
 from ddeso_core.actuators.band import Band
 from ddeso_core.actuators.chain import KINDS, Actuators, Chain
+from ddeso_core.actuators.change import Change
 from ddeso_core.actuators.curve import Curve
 from ddeso_core.actuators.friction import Friction
+from ddeso_core.actuators.gain_map import GainMap
 from ddeso_core.actuators.load_map import LoadMap
 
-__all__ = ["KINDS", "Actuators", "Backlash", "Band", "Chain", "Curve", "Friction", "LoadMap"]
+__all__ = [
+    "KINDS",
+    "Actuators",
+    "Backlash",
+    "Band",
+    "Chain",
+    "Change",
+    "Curve",
+    "Friction",
+    "GainMap",
+    "LoadMap",
+]

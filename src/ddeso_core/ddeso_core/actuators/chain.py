@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 
 from ddeso_core.actuators.backlash import Backlash
 from ddeso_core.actuators.band import Band
+from ddeso_core.actuators.change import Change
 from ddeso_core.actuators.curve import Curve
 from ddeso_core.actuators.friction import Friction
+from ddeso_core.actuators.gain_map import GainMap
 from ddeso_core.actuators.kind import MotionPart, Part, Shape
 from ddeso_core.actuators.load_map import LoadMap
 from ddeso_core.arrays import Array
@@ -17,8 +19,9 @@ from ddeso_core.errors import DataError
 
 # Every kind, from the command to the load. The shapes come first.
 KINDS: dict[str, type[Part]] = {
-    kind.name: kind for kind in (Band, Curve, LoadMap, Friction, Backlash)
+    kind.name: kind for kind in (Band, Curve, GainMap, Change, LoadMap, Friction, Backlash)
 }
+FITTED = {name: kind for name, kind in KINDS.items() if kind is not Change}
 
 
 class Chain:
@@ -27,7 +30,7 @@ class Chain:
     Attributes:
         parts: by the kind's name, in order. It is empty for a flawless actuator.
         band: the dead zone, which is `Band()` if there is none.
-        curve, load, friction, backlash: those parts, or None.
+        curve, gain, change, load, friction, backlash: those parts, or None.
         motion_parts: the parts that follow the motion.
         effective: the value of the shapes, which have no memory, at one command.
         inverse: the command at which they have a given value.
@@ -40,6 +43,8 @@ class Chain:
         }
         self.band: Band = self.parts.get(Band.name, Band())
         self.curve: Curve | None = self.parts.get(Curve.name)
+        self.gain: GainMap | None = self.parts.get(GainMap.name)
+        self.change: Change | None = self.parts.get(Change.name)
         self.load: LoadMap | None = self.parts.get(LoadMap.name)
         self.friction: Friction | None = self.parts.get(Friction.name)
         self.backlash: Backlash | None = self.parts.get(Backlash.name)
@@ -80,6 +85,11 @@ class Chain:
             u = part.respond(u, u)
         return u
 
+    def mapped(self, v: float, place: float) -> float:
+        """What the maps of the gain and the load make of `v`, where their output is at `place`."""
+        v = v * self.gain.at(place) if self.gain else v
+        return v + self.load.at(place) if self.load else v
+
     def respond(self, u: Array, y: Array) -> Array:
         """`(samples,)`: the effective input of a record that starts at rest, with all parts."""
         for part in self.parts.values():
@@ -90,7 +100,10 @@ class Chain:
         """The same for a running loop, as `Part.felt`. Without `moving`, there is no friction."""
         for part in self.parts.values():
             if moving or not isinstance(part, MotionPart):
-                u = part.felt(u, y, tolerances)
+                before, u = u, part.felt(u, y, tolerances)
+                if self.change and (part is self.load or isinstance(part, MotionPart)):
+                    factor = self.change.weight if part is self.load else self.change.drag
+                    u = before + (u - before) * (factor / self.change.inertia)
         return u
 
     def describe(
@@ -160,6 +173,24 @@ class Actuators(tuple[Chain, ...]):
     def loads(self, y: Sequence[float]) -> list[float]:
         """What each input's map of the load gives at these outputs, or zero."""
         return [chain.load.at(y[chain.load.output]) if chain.load else 0.0 for chain in self]
+
+    def gains(self, y: Sequence[float]) -> list[float]:
+        """What each input's map of the gain gives at these outputs, or one."""
+        return [chain.gain.at(y[chain.gain.output]) if chain.gain else 1.0 for chain in self]
+
+    def at(self, u: ArrayLike, y: Array) -> Array:
+        """The effective inputs of commands `(..., inputs)` while the rig rests at these outputs."""
+        return self.effective(u) * self.gains(y.tolist()) + self.loads(y.tolist())
+
+    def holding(self, v: Array, y: Array) -> Array:
+        """The reverse of `at`, for one value of each input."""
+        shaped = (v - self.loads(y.tolist())) / self.gains(y.tolist())
+        return np.array([chain.inverse(x) for chain, x in zip(self, shaped.tolist(), strict=True)])
+
+    @property
+    def changes(self) -> Array:
+        """(inputs, 3): the factors on each input's inertia, drag and weight."""
+        return np.array([chain.change.factors if chain.change else (1.0,) * 3 for chain in self])
 
     def flattened(self) -> tuple[list[int], list[str], list[int], list[float]]:
         """The `inputs`, `kinds`, `counts` and `values` of an `Actuator` message."""

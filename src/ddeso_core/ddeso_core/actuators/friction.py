@@ -241,7 +241,7 @@ class _Mass(Mover):
                 if slow and (abs(speed + after) < slow or after * speed < 0):
                     net = force - math.copysign(self._between(speed, after), speed)
                     after = net + keep * (speed - net)
-                if after * speed > 0:
+                if after > 0 if speed > 0 else after < 0:
                     speed = after
                     left.append(net)
                     continue

@@ -1,11 +1,13 @@
 """Turns the effective input that the controller wants into the command that gives it."""
 
 from collections.abc import Sequence
+from functools import partial
 from operator import add
 
 from ddeso_core.actuators import Actuators
 from ddeso_core.arrays import Array
 from ddeso_core.control.heading import Heading, predicted_around
+from ddeso_core.control.needs import Located, Needs
 from ddeso_core.control.parking import Hold, Rest
 from ddeso_core.model import Model
 
@@ -15,20 +17,21 @@ CANCELLED = 1e-9  # of a push: what is left of it is rounding error
 class Compensation:
     """Holds an input at rest, adds the pushes against loads, friction and play, and inverts shapes.
 
+    The plan is made for the linear model. What the shapes make of a command, times its gain and
+    less its push, is the effective input that this model sees.
+
     Attributes:
         pushes: for each input, what the last command added to the wanted effective input.
+        gains: for each input, the rig's gain at that command, over the linear model's.
         parked: whether the last command held any input still.
         leads: for each output, what to take off the next measurement; empty if nothing ever is.
     """
 
     def __init__(self, model: Model) -> None:
-        self.rest = Rest(model)
+        self.rest, self._model = Rest(model), model
         self._holds = [Hold(model, i) for i in range(model.inputs)]
-        self._maps = [
-            (i, load, predicted_around(model, i, load.output, load.delay).mean(axis=0))
-            for i, chain in enumerate(model.actuator)
-            if (load := chain.load)
-        ]
+        self._mapped = any(chain.load for chain in model.actuator)
+        self._rows: dict[tuple[int, int, int], tuple[Array, float, float]] = {}
         self._moving = [
             (
                 i,
@@ -52,8 +55,26 @@ class Compensation:
 
     def release(self) -> None:
         """Stops pushing, because another mode has taken over."""
-        self.pushes, self._pushing, self._loaded = [0.0] * self._inputs, False, False
+        self.pushes, self.gains = [0.0] * self._inputs, [1.0] * self._inputs
+        self._pushing = self._varies = self._loaded = False
+        self._needs = [Needs() for _ in range(self._inputs)]
         self.leads = [0.0] * self._outputs if self._leading else []
+
+    def start(self, actuators: Actuators, y: list[float], foreseen: Sequence[float]) -> None:
+        """Takes over a rig at these outputs. Its input carries the loads there already."""
+        self._before = y
+        for i, (chain, needs) in enumerate(zip(actuators, self._needs, strict=True)):
+            needs.foreseen = foreseen[i] if foreseen else 0.0
+            needs.locate(chain, lambda part: (y[part.output],) * 2)
+        self.rescale(actuators, y)
+
+    def rescale(self, actuators: Actuators, y: list[float]) -> None:
+        """Restates the last command's gains and pushes for a rig that has been found changed."""
+        for chain, needs in zip(actuators, self._needs, strict=False):
+            if change := chain.change:
+                needs.follow(change, self._before[change.output], y[change.output])
+        self._varies = self._mapped or any(chain.change for chain in actuators)
+        self._sum_up(actuators)
 
     def command(
         self,
@@ -76,19 +97,15 @@ class Compensation:
             set_point: the reference of the next step.
             foreseen: the loads that change with time, or nothing.
         """
-        rest, loads = self.rest, foreseen
+        rest, self._before = self.rest, y
         rest.update(y, set_point)
         wanted = list(map(add, v, move))
-        if self._maps:
-            loads = list(foreseen) or [0.0] * self._inputs
-            for i, load, row in self._maps:
-                coming = float(row[:-1].dot(x)) + row.item(-1) * move[i]
-                loads[i] += load.at(set_point[load.output] if rest.resting else coming)
-        if loads and not self._pushing:  # the input carries these loads already: no bump
-            wanted, v = list(map(add, wanted, loads)), list(map(add, v, loads))
         held = self._rest(actuators, v, wanted) if rest.around else ()
-        if self._moving or loads or self._loaded:
-            self._push(actuators, x, move, wanted, held, loads)
+        if self._varies:
+            for i, chain in enumerate(actuators):
+                self._needs[i].locate(chain, partial(self._coming, i, x, move[i], set_point))
+        if self._moving or self._varies or foreseen or self._loaded:
+            self._push(actuators, x, move, wanted, held, foreseen)
         self._pushing = True
         u = []
         for i, chain in enumerate(actuators):
@@ -99,6 +116,26 @@ class Compensation:
                 u[i] = band.middle
         self.parked = bool(held)
         return u
+
+    def _coming(
+        self, i: int, x: Array, move: float, set_point: list[float], part: Located
+    ) -> tuple[float, float]:
+        """The part's output before and after the sample in which this command acts."""
+        if self.rest.resting:
+            return set_point[part.output], set_point[part.output]
+        if (key := (i, part.output, part.delay)) not in self._rows:
+            rows = predicted_around(self._model, *key)
+            self._rows[key] = rows[:, :-1].copy(), rows.item(0, -1), rows.item(1, -1)
+        on_x, early, late = self._rows[key]
+        before, after = on_x.dot(x).tolist()
+        return before + early * move, after + late * move
+
+    def _sum_up(self, actuators: Actuators) -> None:
+        self.pushes, self.gains = [], []
+        for chain, needs in zip(actuators, self._needs, strict=False):
+            push, gain = needs.summed(chain.change)
+            self.pushes.append(push)
+            self.gains.append(gain)
 
     def _rest(self, actuators: Actuators, v: list[float], wanted: list[float]) -> list[int]:
         """Puts held values into `wanted`, and returns the inputs that are held."""
@@ -118,10 +155,11 @@ class Compensation:
         move: list[float],
         wanted: list[float],
         held: Sequence[int],
-        loads: Sequence[float],
+        foreseen: Sequence[float],
     ) -> None:
-        self.leads, self._loaded = [0.0] * len(self.leads), bool(loads)
-        self.pushes = pushes = [-load for load in loads] or [0.0] * self._inputs
+        self.leads, self._loaded = [0.0] * len(self.leads), bool(foreseen)
+        for i, needs in enumerate(self._needs):
+            needs.foreseen = foreseen[i] if foreseen else 0.0
         for i, heading, pushers in self._moving:
             if not self._pushing:
                 heading.reset()
@@ -132,9 +170,9 @@ class Compensation:
                 push += pusher.push(part, motion)
                 if pusher.leads:
                     self.leads[part.output] += pusher.lead
-            pushes[i] += push
-        for i, push in enumerate(pushes):
-            wanted[i] += push
+            self._needs[i].friction = push
+        self._sum_up(actuators)
+        for i, push in enumerate(self.pushes):
+            total = wanted[i] + push
             # A limit inside a band cancels the push, and rounding must not then pick an edge.
-            if abs(wanted[i]) < CANCELLED * abs(push):
-                wanted[i] = 0.0
+            wanted[i] = 0.0 if abs(total) < CANCELLED * abs(push) else total / self.gains[i]

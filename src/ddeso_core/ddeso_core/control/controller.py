@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from operator import sub
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +28,7 @@ class Command(NamedTuple):
     """`optimal`, `constrained` (a limit shaped the plan), `parked` (held still at rest),
     `filling` (the history is not yet full, so the input is held), `fallback` (the solver
     failed, so the plan that ignores the limits was clamped), or from a `Loop` also `lost` (the
-    rig no longer answers, so this is the safe input)."""
+    rig no longer answers) or `oscillating` (the loop is unstable), both with the safe input."""
     compensation: str
     """The mode really used: `off` whenever no estimate is given, and `pid` from a PID."""
 
@@ -84,7 +83,8 @@ class Controller(Rebuilt):
         self._x[layout.one] = 1
         self._attached()
         self._zeros = self._pushes = self._earlier_pushes = [0.0] * inputs
-        self._identity = self._actuator = Actuators.identity(inputs)
+        self._ones = self._gains = self._earlier_gains = [1.0] * inputs
+        self._identity = self.actuators = Actuators.identity(inputs)
         self._inverse = Compensation(model)
         self.fallbacks, self.starts_warm = 0, True
         self._holding = model.holding()
@@ -114,7 +114,7 @@ class Controller(Rebuilt):
         self._ends = x[layout.lowest.start : layout.highest.stop]
         self._flat_reference = x[layout.reference]
         self._reference = self._flat_reference.reshape(model.horizon, model.outputs)
-        self._first_reference, self._last_reference = self._reference[0], self._reference[-1]
+        self.asked, self._last_reference = self._reference[0], self._reference[-1]
 
     def retune(self, **changes: Any) -> None:
         """Changes settings between two steps: all of them, or none.
@@ -144,7 +144,7 @@ class Controller(Rebuilt):
             )
         self.law, self.spectral_radius = law, law.spectral_radius
         self._gate = law.rejection and Gate(law.rejection, law.programme.layout.state)
-        self._use(self._actuator)
+        self._use(self.actuators)
 
     @property
     def model(self) -> Model:
@@ -166,7 +166,7 @@ class Controller(Rebuilt):
         self._u = []
         self._v: list[float] = []
         self._d_hat: list[float] | None = None
-        self._mode, self._pushes = "off", self._zeros
+        self._mode, self._pushes, self._gains = "off", self._zeros, self._ones
         self._inverse.reset()
         if self._gate:
             self._gate.reset()
@@ -201,7 +201,7 @@ class Controller(Rebuilt):
 
     def act(self, u: list[float], outputs: list[float], estimate: Estimate | None) -> Command:
         """The rest of `step`, for a sample that has been checked and a reference from `aim`."""
-        mode, mismatch_change = self._take(estimate)
+        mode, mismatch_change = self._take(estimate, outputs)
 
         v = self._push(u, outputs, mismatch_change, mode)
         if self._seen < self._model.past and not (self._warm and self.starts_warm):
@@ -216,15 +216,15 @@ class Controller(Rebuilt):
         if status == "fallback":
             self.fallbacks += 1
         if mode == "learned":
-            inverse, set_point = self._inverse, self._first_reference.tolist()
+            inverse, set_point = self._inverse, self.asked.tolist()
             if set_point != self._last_reference.tolist():
                 inverse.rest.reset()
             foreseen = estimate.foreseen if estimate else ()
-            wanted = inverse.command(self._actuator, self._x, v, move, outputs, set_point, foreseen)
+            wanted = inverse.command(self.actuators, self._x, v, move, outputs, set_point, foreseen)
             if inverse.parked and status == "optimal":
                 status = "parked"
-            if inverse.pushes != self._pushes:
-                self._set_pushes(inverse.pushes)
+            if inverse.pushes != self._pushes or inverse.gains != self._gains:
+                self._set_pushes(inverse.pushes, inverse.gains)
         else:
             wanted = [now + change for now, change in zip(v, move, strict=False)]
         return Command(self.law.clamped(wanted, u), status, mode)
@@ -246,9 +246,9 @@ class Controller(Rebuilt):
         self, u: list[float], y: list[float], mismatch_change: list[float], mode: str
     ) -> list[float]:
         """Adds a step to the history, and returns its effective input."""
-        v, moves, pushes, before = [], [], self._pushes, self._v
-        for i, chain in enumerate(self._actuator):
-            v.append(now := chain.effective(u[i]) - pushes[i])
+        v, moves, pushes, gains, before = [], [], self._pushes, self._gains, self._v
+        for i, chain in enumerate(self.actuators):
+            v.append(now := chain.effective(u[i]) * gains[i] - pushes[i])
             moves.append(now - before[i] if before else 0.0)
         if self._inverse.leads:
             y = [seen - lead for seen, lead in zip(y, self._inverse.leads, strict=False)]
@@ -257,7 +257,7 @@ class Controller(Rebuilt):
             moves = self._start(u, y, v) if self._warm else moves
         self._older[...] = self._newer
         self._newest[:] = moves + y + v + mismatch_change
-        self._u, self._v, self._earlier_pushes = u, v, pushes
+        self._u, self._v, self._earlier_pushes, self._earlier_gains = u, v, pushes, gains
         self._seen += 1
         return v
 
@@ -268,7 +268,7 @@ class Controller(Rebuilt):
         """
         self._history.reshape(self._model.past, -1)[:] = self._zeros + y
         load, spring = self._holding
-        still = (load + spring @ y - self._model.actuator.loads(y)).tolist()
+        still = (load + spring @ y).tolist()
         idle = self._model.actuator.effective(u) == 0
         return [
             now - rest if off or command in limits[:2] else 0.0
@@ -295,7 +295,7 @@ class Controller(Rebuilt):
         if not math.isfinite(self._flat_reference.dot(self._flat_reference)):
             raise DataError("reference is not finite. Give a number for every output.")
 
-    def _take(self, estimate: Estimate | None) -> tuple[str, list[float]]:
+    def _take(self, estimate: Estimate | None, y: list[float]) -> tuple[str, list[float]]:
         """Adopts what the mode uses of the estimate. Returns the mode, and the change of d̂."""
         mode, actuator, d_hat = self.law.tuning.compensation, self._identity, None
         if estimate is None:
@@ -309,28 +309,44 @@ class Controller(Rebuilt):
         if mode != self._mode:
             self._mode = mode
             self._inverse.release()
-            self._earlier_pushes = self._zeros
-            self._pushes = self._zeros
+            if estimate and mode == "learned" and len(actuator) == self._inputs:
+                self._inverse.start(actuator, y, estimate.foreseen)
+            self._earlier_pushes = self._pushes = self._inverse.pushes
+            self._earlier_gains = self._gains = self._inverse.gains
             self._use(actuator)
-        elif actuator is not self._actuator:
+        elif actuator is not self.actuators:
+            if [chain.change for chain in actuator] != [chain.change for chain in self.actuators]:
+                self._rescale(actuator, y)
             self._use(actuator)
         before, self._d_hat = self._d_hat, d_hat
         if d_hat is None or before is None:
             return mode, self._zeros
         return mode, [now - then for now, then in zip(d_hat, before, strict=True)]
 
+    def _rescale(self, actuator: Actuators, y: list[float]) -> None:
+        """The rig has changed some steps ago. The command goes on from where it is: no bump."""
+        inverse = self._inverse
+        inverse.rescale(actuator, y)
+        ratios = np.divide(inverse.gains, self._gains)
+        self._history.reshape(self._model.past, -1)[:, : self._inputs] *= ratios
+        shifts = np.subtract(inverse.pushes, self._pushes)
+        self._earlier_pushes = (self._earlier_pushes + shifts).tolist()
+        self._earlier_gains = (self._earlier_gains * ratios).tolist()
+        self._pushes, self._gains = inverse.pushes, inverse.gains
+
     def _use(self, actuator: Actuators) -> None:
         """Past moves stay as they were: a new map changes no history, and so causes no kick."""
         if len(actuator) != self._inputs:
             raise DataError(f"The estimate is for {len(actuator)} inputs, not {self._inputs}.")
-        self._actuator = actuator
+        self.actuators = actuator
         limits = np.nan_to_num(np.array(self.law.limits)[:, :2].T, posinf=0, neginf=0)
         self._reach = actuator.effective(limits).ravel().tolist()
-        self._set_pushes(self._pushes)
-        last = zip(actuator, self._u, self._earlier_pushes, strict=False)
-        self._v = [chain.effective(u) - push for chain, u, push in last]
+        self._set_pushes(self._pushes, self._gains)
+        last = zip(actuator, self._u, self._earlier_gains, self._earlier_pushes, strict=False)
+        self._v = [chain.effective(u) * gain - push for chain, u, gain, push in last]
 
-    def _set_pushes(self, pushes: list[float]) -> None:
+    def _set_pushes(self, pushes: list[float], gains: list[float]) -> None:
         """The plan has only that part of the input's range which the pushes leave."""
-        self._pushes = pushes.copy()
-        self._ends[:] = list(map(sub, self._reach, pushes * 2))
+        self._pushes, self._gains = pushes, gains
+        ends = zip(self._reach, gains * 2, pushes * 2, strict=False)
+        self._ends[:] = [end * gain - push for end, gain, push in ends]

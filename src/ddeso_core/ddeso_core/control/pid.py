@@ -144,8 +144,13 @@ class Pid:
     _terms: Terms | None
 
     def __init__(self, model: Model, settings: dict[str, Any]) -> None:
-        self.model, self.law = model, PidLaw.build(model, settings)
+        self.model, self.law, self.actuators = model, PidLaw.build(model, settings), model.actuator
         self.restart()
+
+    @property
+    def asked(self) -> Array:
+        """`(outputs,)`: the reference of the next step, or zeros if none is known."""
+        return self._coming[0] if len(self._coming) else np.zeros(self.model.outputs)
 
     def retune(self, **changes: Any) -> None:
         """Changes settings between two steps, all or none, and keeps the integral."""

@@ -1,4 +1,4 @@
-"""Stands behind a controller, and gives the safe input once the rig no longer answers."""
+"""Stands behind a controller, and gives the safe input once the rig no longer answers, or oscillates."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,8 +7,6 @@ from ddeso_core.arrays import per_channel, sample
 from ddeso_core.control.controller import Command, Controller
 from ddeso_core.control.pid import Pid
 from ddeso_core.estimation.watch import Watch, WatchConstants
-
-LOST = "lost"
 
 
 class Sentry:
@@ -34,7 +32,7 @@ class Sentry:
         self.active, self._command = active, np.clip(self.safe, *limits)
         if not (active and np.isfinite(limits).any()):
             self._watch = None
-        elif self._watch is None or not self._watch.lost:
+        elif self._watch is None or not self._watch.verdict:
             self._watch = Watch(model, WatchConstants.of(model, limits, self._command))
 
     def reset(self) -> None:
@@ -46,10 +44,11 @@ class Sentry:
         """Takes in a step that gets no command."""
         if self._watch:
             model = self._controller.model
-            self._watch.take(sample(u_applied, model.inputs, "u"), sample(y, model.outputs, "y"))
+            u, outputs = sample(u_applied, model.inputs, "u"), sample(y, model.outputs, "y")
+            self._watch.take(u, outputs, self._controller)
 
     def checked(self, u: list[float], y: list[float], command: Command) -> Command:
         """The controller's command for this sample, or else the safe input."""
-        if self._watch and self._watch.take(u, y):
-            return Command(self._command.copy(), LOST, command.compensation)
+        if self._watch and (verdict := self._watch.take(u, y, self._controller)):
+            return Command(self._command.copy(), verdict, command.compensation)
         return command

@@ -7,15 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ddeso_core.actuators import Actuators
+from ddeso_core.actuators import Actuators, Change
 from ddeso_core.arrays import Array, sample
 from ddeso_core.copying import Rebuilt
+from ddeso_core.estimation.changes import ChangeConstants, ChangeTracker
 from ddeso_core.estimation.drift import MotionTracker
 from ddeso_core.estimation.edges import EdgeConstants, EdgeTracker
 from ddeso_core.estimation.loads import LoadConstants, LoadTracker, Outlook
 from ddeso_core.estimation.projection import Gain
 from ddeso_core.estimation.waves import BLOCK
 from ddeso_core.model import Model, require_model
+
+SWITCHES = ("adapt", "learn_loads", "follow_rig")  # what an `Observer` may learn
 
 
 class Estimate(NamedTuple):
@@ -47,6 +50,12 @@ class Estimate(NamedTuple):
     def backlash(self) -> Array:
         """(inputs,): the play as it stands now, as in `Model.backlash`."""
         return self.actuator.backlash
+
+    @property
+    def change(self) -> Array:
+        """(inputs, 3): the input that it now takes to accelerate the rig, to keep it moving and to
+        hold it, over what it took in the records."""
+        return self.actuator.changes
 
 
 class ObserverConstants(NamedTuple):
@@ -89,22 +98,27 @@ class Observer(Rebuilt):
         model: from `identify` or `Model.load`.
         adapt: whether to follow the dead zone's edges, the friction and the backlash.
         learn_loads: whether to look for periodic loads and drifts.
+        follow_rig: whether to follow changes of the rig's gain and dynamics.
 
     Attributes:
-        upcoming: the actuators with the friction and backlash that hold from the next window on.
-            A node announces them that early, so that they reach the controller in time.
+        upcoming: the actuators that hold some steps from now on. A node announces them that early,
+            so that they reach the controller in time.
         outlook: the same for the load, from the next block on. It is None if there is none.
 
     Raises:
         ConfigError: `model` is not a `Model`.
     """
 
-    def __init__(self, model: Model, *, adapt: bool = True, learn_loads: bool = True) -> None:
+    def __init__(
+        self, model: Model, *, adapt: bool = True, learn_loads: bool = True, follow_rig: bool = True
+    ) -> None:
         own = ObserverConstants.of(require_model(model))
         self._inputs, self._outputs = inputs, outputs = model.inputs, model.outputs
         self._window, self._tolerances = model.observer_window, model.rest_tolerance
         self._loads = LoadTracker(model) if LoadConstants.suit(model) else None
-        self._depth = max(3 * self._window + 1, self._loads.rows if self._loads else 0)
+        self._changes = ChangeTracker(model) if ChangeConstants.suit(model) else None
+        trackers = filter(None, [self._loads, self._changes])
+        self._depth = max([3 * self._window + 1, *(tracker.rows for tracker in trackers)])
         # Rows (u, y) of recent steps, oldest first, then a one that carries the offset.
         self._buffer = np.ones(self._depth * (inputs + outputs) + 1)
         self._attached()
@@ -113,7 +127,7 @@ class Observer(Rebuilt):
         self._offset = model.slow_gain.offset
         self._actuator = self.upcoming = model.actuator
         self._mapped = any(chain.load for chain in model.actuator)
-        self.adapt, self.learn_loads = adapt, learn_loads
+        self.adapt, self.learn_loads, self.follow_rig = adapt, learn_loads, follow_rig
         pairs = zip(model.actuator, own.edges, strict=True)
         self._edges = [edges and EdgeTracker(chain, edges) for chain, edges in pairs]
         self._moving = [
@@ -131,7 +145,7 @@ class Observer(Rebuilt):
     @property
     def upcoming_in(self) -> int:
         """Steps until `upcoming` holds; zero if it does already."""
-        return 0 if self.upcoming is self._actuator else self._window - self._seen % self._window
+        return 0 if self.upcoming is self._actuator else self._due - self._seen
 
     @property
     def outlook_in(self) -> int:
@@ -140,12 +154,13 @@ class Observer(Rebuilt):
 
     def reset(self) -> None:
         """Empties the window, as after a gap in the samples. The actuators are kept."""
-        self._seen = 0
+        self._seen = self._due = 0
+        self._actuator = self.upcoming
         self._steady = np.zeros(self._inputs)
         self.outlook: Outlook | None = None
         self._outlook: Outlook | None = None
         self._foreseen = deque([[0.0] * self._inputs] * (3 * self._window), 3 * self._window)
-        for tracker in filter(None, [*self._moving, self._loads]):
+        for tracker in filter(None, [*self._moving, self._loads, self._changes]):
             tracker.reset()
 
     def update(self, u_applied: ArrayLike, y: ArrayLike) -> Estimate:
@@ -172,10 +187,15 @@ class Observer(Rebuilt):
         if not self._seen:
             self._rows[:] = self._newest
         self._seen = seen = self._seen + 1
+        if seen == self._due:
+            self._adopt()
         if seen % self._window == 0 and seen >= 3 * self._window:
             self._remember()
-        if seen % BLOCK == 0 and self._loads and seen >= self._loads.rows:
-            self._foresee(self._loads)
+        if seen % BLOCK == 0:
+            if self._loads and seen >= self._loads.rows:
+                self._foresee(self._loads)
+            if self._changes and seen >= self._changes.rows:
+                self._follow(self._changes)
         load, foreseen = self._steady, self._outlook.at(seen % BLOCK) if self._outlook else ()
         if foreseen:
             self._foreseen.append(foreseen)
@@ -185,6 +205,24 @@ class Observer(Rebuilt):
         if seen < self._window:
             return Estimate(np.zeros(self._inputs), False, self._actuator, load, foreseen)
         return Estimate(self._gain.dot(self._recent), True, self._actuator, load, foreseen)
+
+    def _adopt(self) -> None:
+        """What was learned of turns and tones may have been a change of the rig all along."""
+        if (self.upcoming.changes != self._actuator.changes).any():
+            for tracker in filter(None, [*self._moving, self._loads]):
+                tracker.reset()
+        self._actuator = self.upcoming
+
+    def _follow(self, tracker: ChangeTracker) -> None:
+        now = found = self._actuator
+        if self.follow_rig:
+            found = tracker.update(self._rows[-tracker.rows :], now)
+        else:
+            tracker.reset()
+            if any(chain.change for chain in now):
+                found = Actuators(chain.without(Change) for chain in now)
+        if found is not now and self.upcoming is now:
+            self.upcoming, self._due = found, self._seen + BLOCK
 
     def _foresee(self, tracker: LoadTracker) -> None:
         self._outlook = now = self.outlook
@@ -196,10 +234,12 @@ class Observer(Rebuilt):
     def _remember(self) -> None:
         """Fed all that is known of the effective input, the observer sees only what is not."""
         inputs, recent = self._inputs, self._rows[-3 * self._window - 1 :]
-        actuators, upcoming, rows = self.upcoming, self.upcoming, recent[1:].copy()
+        actuators, rows, free = self._actuator, recent[1:].copy(), self._due <= self._seen
         for i, edges in enumerate(self._edges):
             if edges and edges.band != actuators[i].band:
-                actuators = upcoming = actuators.with_chain(i, actuators[i].with_part(edges.band))
+                actuators = actuators.with_chain(i, actuators[i].with_part(edges.band))
+                self.upcoming = self.upcoming.with_chain(i, self.upcoming[i].with_part(edges.band))
+        upcoming, gains = actuators if free else self.upcoming, actuators.gains(recent[-1, inputs:])
         for i, chain in enumerate(actuators):
             rows[:, i] = chain.felt(rows[:, i], recent[:, inputs:], self._tolerances, moving=False)
         if self._outlook:
@@ -208,14 +248,18 @@ class Observer(Rebuilt):
         load += self._offset
         for i, (edges, moving) in enumerate(zip(self._edges, self._moving, strict=True)):
             chain, heading = actuators[i], moving.heading(rows) if moving else 1.0
-            load[i] += sum(part.steady(heading) for part in chain.motion_parts)
-            if moving and self.adapt:
-                later = moving.update(chain, heading, float(mean[i]), float(rows[:, i].mean()))
+            inertia, drag, _ = chain.change.factors if chain.change else (1.0, 1.0, 1.0)
+            load[i] += sum(part.steady(heading) for part in chain.motion_parts) * drag / inertia
+            if moving and self.adapt and free:
+                reading, drive = (x * inertia / drag for x in (mean[i], rows[:, i].mean()))
+                later = moving.update(chain, heading, float(reading), float(drive))
                 upcoming = upcoming if later is chain else upcoming.with_chain(i, later)
             # Only while the rig keeps its direction are friction and backlash constant.
             if edges and heading and self.adapt:
-                edges.update(recent[1:, i], float(change[i]))
+                edges.update(recent[1:, i], float(change[i]) * inertia / gains[i])
         self._steady, self._actuator, self.upcoming = load, actuators, upcoming
+        if free and upcoming is not actuators:
+            self._due = self._seen + self._window
 
 
 def _by_step(gain: Gain) -> Array:

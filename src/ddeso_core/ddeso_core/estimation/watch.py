@@ -7,19 +7,23 @@ freezes, reads zero, falls off or changes sign, when an amplifier is dead, or a 
 
 import math
 from collections import deque
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ddeso_core.actuators import Actuators
 from ddeso_core.arrays import Array
 from ddeso_core.estimation.meter import Meter
+from ddeso_core.estimation.swings import Swings
 from ddeso_core.model import Model
 
+LOST, OSCILLATING = STOPS = "lost", "oscillating"
 # Shares of an input's range.
 AT_LIMIT = 0.05
 NOISE = 0.01  # of the reading of the load
 LEAST = 0.1  # a smaller shortfall may be the model's error
-WILD = 1.5  # no rig moves like that
+WILD = 1.5  # no rig moves like that, even with
+MOST_GAIN = 4.5  # times its gain
 HEADWAY = 0.1  # of what the input should give
 WRONG_GAIN = 0.45  # of the input: what a rig that has only lost some gain may fall short by
 UNMOVED = 10.0  # rest tolerances
@@ -71,18 +75,30 @@ class WatchConstants(NamedTuple):
         )
 
 
+class Watched(Protocol):
+    """What a controller tells the watch."""
+
+    actuators: Actuators
+    """As it knows them now. Only a change of the rig is taken from them."""
+
+    @property
+    def asked(self) -> Array:
+        """`(outputs,)`: the reference of the next step."""
+
+
 class Watch:
     """Takes every sample. It does next to nothing while no input is at a limit.
 
     Attributes:
-        lost: the rig no longer answers. It stays true until `reset`.
+        verdict: `LOST` or `OSCILLATING` from then on until `reset`, and empty before.
     """
 
     def __init__(self, model: Model, constants: WatchConstants) -> None:
         self.constants, self._actuator = constants, model.actuator
         unmoved = UNMOVED * model.rest_tolerance[constants.output]
-        columns = (*constants.marks.T, constants.output, unmoved)
-        self._inputs = list(enumerate(zip(*(column.tolist() for column in columns), strict=True)))
+        columns = [column.tolist() for column in (*constants.marks.T, constants.output, unmoved)]
+        self._swings = list(map(Swings, columns[0], columns[1], columns[3]))
+        self._inputs = list(enumerate(zip(*columns, self._swings, strict=True)))
         self._rows: deque[list[float]] = deque(maxlen=constants.mean.shape[1])
         self.reset()
 
@@ -91,32 +107,42 @@ class Watch:
         self._rows.clear()
         count = len(self._inputs)
         self._places, self._commands = [math.inf] * count, [0.0] * count
-        self._suspicion, self.lost = [0.0] * count, False
+        self._suspicion, self.verdict = [0.0] * count, ""
+        for swings in self._swings:
+            swings.reset()
 
-    def take(self, u: list[float], y: list[float]) -> bool:
-        """Takes the input of the step that ended with `y`, and returns `lost`."""
+    def take(self, u: list[float], y: list[float], controller: Watched) -> str:
+        """Takes the input of the step that ended with `y`, and returns `verdict`."""
         self._rows.append(u + y)
-        for i, (low, high, output, unmoved) in self._inputs:
+        for i, (low, high, output, unmoved, swings) in self._inputs:
             if abs(y[output] - self._places[i]) > unmoved:
                 self._places[i], self._commands[i] = y[output], u[i]
-            if not low < u[i] < high and self._falls_short(i, 1.0 if u[i] >= high else -1.0):
+            side = 0 if low < u[i] < high else 1 if u[i] >= high else -1
+            if side and self._falls_short(i, side, controller.actuators):
                 self._suspicion[i] += 1
-                self.lost = self.lost or self._suspicion[i] >= self.constants.patience
+                if self._suspicion[i] >= self.constants.patience:
+                    self.verdict = self.verdict or LOST
             elif self._suspicion[i]:
                 self._suspicion[i] = max(self._suspicion[i] - FORGIVEN, 0.0)
-        return self.lost
+            if (side or swings.side) and swings.take(
+                side, u[i], y[output], controller.asked.item(output)
+            ):
+                self.verdict = self.verdict or OSCILLATING
+        return self.verdict
 
-    def _falls_short(self, i: int, side: float) -> bool:
+    def _falls_short(self, i: int, side: float, known: Actuators) -> bool:
         own, chain = self.constants, self._actuator[i]
         if len(self._rows) != self._rows.maxlen:
             return False
         rows, inputs = np.array(self._rows), len(self._inputs)
         y, v = rows[-1, inputs:], self._actuator.effective(rows[:, :inputs])
-        still = own.load + own.spring @ y - self._actuator.loads(y.tolist())
+        gains, (inertia, _, weight) = self._actuator.gains(y.tolist()), known.changes.T
+        still = weight * (own.load + own.spring @ y - self._actuator.loads(y.tolist())) / gains
         push = side * float(np.vdot(own.mean[i], v - still))
-        headway = side * float(np.vdot(own.motion[i], rows[:, inputs:] - y))
+        headway = side * float(np.vdot(own.motion[i], rows[:, inputs:] - y)) * inertia[i] / gains[i]
         drive, since = v[-1, i] - own.idle[i], v[-1, i] - chain.effective(self._commands[i])
-        if abs(push - headway) > WILD * own.span[i] + own.least[i]:
+        low, high = sorted((push, MOST_GAIN * push))
+        if max(low - headway, headway - high) > WILD * own.span[i] + own.least[i]:
             return True
         # A rig with less gain also falls short, but it has at least moved since the input rose.
         clear = push - headway > WRONG_GAIN * abs(drive) or side * since > own.least[i]

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddeso_core.actuators import KINDS, Actuators, Band, Chain, LoadMap
+from ddeso_core.actuators import Actuators, Band, Chain, GainMap, LoadMap
 from ddeso_core.actuators.band import UPPER_SLOPE
+from ddeso_core.actuators.chain import FITTED
 from ddeso_core.actuators.kind import Part
 from ddeso_core.arrays import Record
 from ddeso_core.errors import ConfigError, suggest
@@ -55,7 +56,7 @@ def fit_actuators(
     With `feedback`, the horizon is kept short, since a long one is biased.
     With `quick`, only bands are fitted, roughly and without errors.
     """
-    allowed = [set(KINDS) if names is None else names for names in kinds]
+    allowed = [set(FITTED) if names is None else names for names in kinds]
     required = [names or set() for names in kinds]
     share = MOST_SAMPLES / sum(len(u) for u, _ in records)
     lengths = [max(int(share * len(u)), 20 * (past + horizon)) for u, _ in records]
@@ -70,9 +71,10 @@ def fit_actuators(
     state = search.with_bands(state, [i for i in inputs if shows[i] and Band.name in allowed[i]])
     if quick:
         return Found(state.actuators, ())
+    others = {name: kind for name, kind in FITTED.items() if kind is not GainMap}
+    known = [[others[name] for name in others if name in allowed[i] and shows[i]] for i in inputs]
     for i in inputs:
-        known = [kind for name, kind in KINDS.items() if name in allowed[i] and shows[i]]
-        state = search.grown(state, i, known, required[i])
+        state = search.grown(state, i, known[i], required[i])
     motion_parts = [
         {part.name for part in state.actuators[i].motion_parts} - required[i] for i in inputs
     ]
@@ -83,12 +85,14 @@ def fit_actuators(
         for i in inputs:
             state = search.pruned(state, i, motion_parts[i])
     # So far a mild load has been explained away, so that it could not pass for a defect.
-    mapped = [i for i in inputs if shows[i] and LoadMap.name in allowed[i]]
+    mapped = [i for i in inputs if shows[i] and allowed[i] & {LoadMap.name, GainMap.name}]
     if mapped:
         search = _Search(Separable(records, past, horizon, stride, hold_out=True, bends=False))
         state = search.state(state.actuators)
     for i in mapped:
-        state = search.with_load(state, i, required[i])
+        state = search.with_load(state, i, known[i], required[i])
+    for i in (i for i in mapped if GainMap.name in allowed[i]):
+        state = search.with_gain(state, i, known[i], required[i])
     bends = not any(chain.load for chain in state.actuators)
     final = _Search(Separable(records, past, horizon, stride, bends=bends))
     return final.finished(state.actuators, required)
@@ -121,9 +125,9 @@ def kinds_by_input(setting: object, inputs: int) -> list[set[str] | None]:
     kinds: list[set[str] | None] = []
     for text in list(texts) * (inputs // len(texts)):
         names = {name.strip() for name in str(text).split("+")}
-        for name in sorted(names - set(KINDS)) if text not in ("auto", "none") else ():
+        for name in sorted(names - set(FITTED)) if text not in ("auto", "none") else ():
             raise ConfigError(
-                f"actuator cannot be {text!r}. {suggest(name, KINDS)} "
+                f"actuator cannot be {text!r}. {suggest(name, FITTED)} "
                 "Join kinds with '+', or give 'auto' or 'none' alone."
             )
         kinds.append(None if text == "auto" else names - {"none"})
@@ -174,17 +178,56 @@ class _Search(Refinement):
             state = self.pruned(state, i, chain.parts.keys() - set(required))
         return state
 
-    def with_load(self, state: State, i: int, required: Collection[str]) -> State:
-        """Adds a map of the load if it pays, or fits again one that was found with `bends`."""
+    def with_load(
+        self, state: State, i: int, others: Sequence[type[Part]], required: Collection[str]
+    ) -> State:
+        """Adds a map of the load if it pays, and then any part that the load had hidden.
+
+        A map that was found with `bends` is fitted anew.
+        """
         chain = state.actuators[i]
-        if chain.load is None:
-            return self.grown(state, i, [LoadMap], required)
-        return self.changed(state, i, chain.load.revised(chain, self.evidence(state, i)))
+        if chain.load:
+            state = self.changed(state, i, chain.without(LoadMap))
+        state = self.grown(state, i, [LoadMap], required)
+        if not (found := state.actuators[i]).load:
+            return state
+        state = self.grown(state, i, others, {LoadMap.name, *required})
+        if (chain := state.actuators[i]).parts.keys() != found.parts.keys():
+            state = (
+                self.tried(self.changed(state, i, chain.without(LoadMap)), i, LoadMap, True)
+                or state
+            )
+        return state
+
+    def with_gain(
+        self, state: State, i: int, others: Sequence[type[Part]], required: Collection[str]
+    ) -> State:
+        """Adds a map of the gain if it pays. Parts found without it may only have mimicked it."""
+        named, chain = GainMap.name in required, state.actuators[i]
+        if not (named or self.promises(state, i, GainMap)):
+            return state
+        starts = [state, self.changed(state, i, Chain())] if chain.parts else [state]
+        trials = []
+        for start in starts[: 1 if set(required) - {GainMap.name} else 2]:
+            for guess in GainMap.guesses(start.actuators[i], self.evidence(start, i)):
+                trial = self.changed(start, i, guess)
+                if start is not state:
+                    trial = self.grown(trial, i, others, {GainMap.name, LoadMap.name})
+                trials.append(self.pruned(trial, i, chain.parts.keys() - {LoadMap.name, *required}))
+        if not trials:
+            return state
+        best = trials[0] if self.pays(trials[0], trials[-1], Part) else trials[-1]
+        chain = best.actuators[i]
+        assert chain.gain is not None
+        best = self.changed(best, i, chain.gain.revised(chain, self.evidence(best, i)))
+        return best if named or self.accepts(best, state, i, GainMap) else state
 
     def accepts(self, trial: State, state: State, i: int, kind: type[Part]) -> bool:
         parts = trial.actuators[i].parts.values()
         # A late band is held to the bar of the other kinds: it may only patch up their errors.
         bar = Part if kind is Band else kind
+        if trial.actuators[i].load and self.misfit(trial, i) > self.misfit(state, i):
+            return False
         return all(part.is_plausible() for part in parts) and self.pays(trial, state, bar)
 
     def promises(self, state: State, i: int, kind: type[Part]) -> bool:
@@ -222,6 +265,8 @@ class _Search(Refinement):
         ):
             return None
         chain = best.actuators[i]
+        if kind.name not in chain.parts:  # a band that the fit has shrunk to nothing
+            return None
         chain = chain.parts[kind.name].revised(chain, self.evidence(best, i))
         return self.refined(self.changed(best, i, chain), [i], ROUGH)
 
@@ -229,7 +274,7 @@ class _Search(Refinement):
         for name in sorted(names):
             chain = state.actuators[i]
             if name in chain.parts and not (name == Band.name and chain.curve):
-                without = self.changed(state, i, chain.without(KINDS[name]))
+                without = self.changed(state, i, chain.without(FITTED[name]))
                 without = self.refined(without, [i], ROUGH)
                 state = state if self.pays(state, without, Part) else without
         return state

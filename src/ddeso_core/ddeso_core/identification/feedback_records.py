@@ -3,6 +3,7 @@
 There, later inputs react to later noise. A fit over several steps reads that reaction as the rig's
 response, and is biased. A fit over one step is not, since each input precedes the noise of the
 output that it moves. So the one-step fit plays the rig, and gives new records without feedback.
+It does the same for records that are too short for a fit over the whole horizon.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,7 +13,7 @@ import numpy as np
 from ddeso_core.arrays import Array, Record
 from ddeso_core.errors import DataError
 from ddeso_core.estimation import projection
-from ddeso_core.identification.hankel import windows
+from ddeso_core.identification.hankel import window_count, windows
 from ddeso_core.identification.predictors import Predictor, Regression, Simulation
 
 MOST_ROWS = 4000  # of each record, in the test for feedback
@@ -21,6 +22,7 @@ SURE = 7.0  # standard errors
 LIVELY = 0.25  # of a smoother input, the outputs may only help to take noise out of its log
 LAGS = 10
 RUNS, DEPTHS = 12, 40  # new records, and the length of each in windows
+FEW_WINDOWS, ORDERS = 5, (3, 5, 8, 12, 18, 25)
 GENTLE = 1e-2  # weight of the outputs in the feedback that keeps those records bounded
 
 
@@ -77,6 +79,20 @@ def unexplained(regressors: Array, targets: Array) -> Array:
     """The RMS of `residual` for each target, per degree of freedom."""
     spare = max(len(regressors) - regressors.shape[1], 1)
     return np.sqrt(np.sum(residual(regressors, targets) ** 2, axis=0) / spare) + 1e-300
+
+
+def is_short(records: Sequence[Record], depth: int) -> bool:
+    """Whether they hold few windows of this depth, beside the coefficients of a fit to those."""
+    columns = depth * sum(signal.shape[1] for signal in records[0])
+    return window_count(records, depth) < FEW_WINDOWS * columns
+
+
+def best_order(records: Sequence[Record]) -> int:
+    """For `reopened`, of short records: the one whose one-step fit predicts their ends best."""
+    orders = [order for order in ORDERS if not is_short(records, order)] or [ORDERS[0]]
+    return min(
+        orders, key=lambda order: Regression(records, "absolute", order, 1).validate(records)[1]
+    )
 
 
 def reopened(records: Sequence[Record], order: int, depth: int) -> list[Record]:

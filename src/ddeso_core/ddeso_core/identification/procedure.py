@@ -58,8 +58,8 @@ def identify(
         behaviour: `proxy` builds the observer from the paper's H = [U; D; Y] of the records
             after the first, instead of from the effective input of all.
         actuator: `auto` chooses among all kinds on held-out data. To choose yourself, give
-            `none`, or any of `band`, `curve`, `friction` and `backlash` joined by `+`. One text
-            holds for all inputs, and a list has one for each.
+            `none`, or any of `band`, `curve`, `gain`, `load`, `friction` and `backlash` joined by
+            `+`. One text holds for all inputs, and a list has one for each.
         signals: the channels' names and units.
         origin: where the records came from, to be kept in the model file.
 
@@ -95,7 +95,12 @@ def identify(
         found, recorded = _take_out_actuator(data, first, horizon, kinds, feedback)
 
         linear = recorded
-        if feedback:
+        if past is None and feedback_records.is_short(data, first + horizon):
+            order = feedback_records.best_order(recorded)
+            linear = feedback_records.reopened(
+                recorded, order, max(order + horizon, observer_window or 0)
+            )
+        elif feedback:
             order = max(
                 stretch * _possible_pasts(data, 1, stretch)[: 5 if stretch == 1 else 3][-1],
                 past or 0,
@@ -104,7 +109,7 @@ def identify(
             linear = feedback_records.reopened(
                 linear, order, max(order + horizon, observer_window or 0)
             )
-        past = past or _choose_past(linear, horizon, stretch)
+        past = past or _choose_past(linear, horizon, stretch, data)
         window = observer_window or past
         depth = max(past + horizon, 2 * window)
         data, recorded, linear = (_usable(each, depth) for each in (data, recorded, linear))
@@ -232,12 +237,23 @@ def _possible_pasts(data: Sequence[Record], horizon: int, stretch: int) -> list[
     return possible or [PASTS[0]]
 
 
-def _choose_past(data: Sequence[Record], horizon: int, stretch: int) -> int:
-    """With a `stretch`, it is chosen on records that are as much coarser."""
+def _choose_past(
+    data: Sequence[Record], horizon: int, stretch: int, taken: Sequence[Record]
+) -> int:
+    """With a `stretch`, it is chosen on records that are as much coarser.
+
+    Its windows must fit into the records as they were `taken`.
+    """
+
+    def fits(past: int) -> bool:
+        depth = max(stretch * past + whole, 2 * stretch * past)
+        return window_count(taken, depth + 2) + depth + 1 >= _samples_needed(taken, depth)
+
+    whole = horizon
     data, horizon = time_scale.coarser(data, stretch), horizon // stretch
     # A stretched window is costly, and averages out more noise anyway.
     pasts, scores = _possible_pasts(data, horizon, 1)[: None if stretch == 1 else 4], {}
-    for past in pasts if len(pasts) > 1 else ():
+    for past in filter(fits, pasts) if len(pasts) > 1 else ():
         part = _tuning_part(_usable(data, 2 * (past + horizon)))
         scores[past] = Regression(part, "incremental", past, horizon).validate(part)[1]
     good = (past for past, score in scores.items() if score <= PAST_SLACK * min(scores.values()))

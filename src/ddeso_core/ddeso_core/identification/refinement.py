@@ -64,6 +64,9 @@ class Refinement:
         def cost(chain: Chain) -> float:
             return self.changed(state, i, chain).cost
 
+        def misfit(chain: Chain) -> float:
+            return self.misfit(self.changed(state, i, chain), i)
+
         def refined(chain: Chain) -> Chain:
             return self.refined(self.changed(state, i, chain), [i], ROUGH).actuators[i]
 
@@ -72,7 +75,12 @@ class Refinement:
 
         smooth = problem.is_smooth(state.fit, i)
         u, levels = problem.u[:, i], self.levels[i]
-        return Evidence(u, problem.y, levels, smooth, cost, refined, weigh, given)
+        return Evidence(u, problem.y, levels, smooth, cost, misfit, refined, weigh, given)
+
+    def misfit(self, state: State, i: int) -> float:
+        """As `Evidence.misfit`."""
+        steps = np.cumsum(state.fit.predictor[i :: len(state.actuators)][::-1], axis=0)
+        return state.cost / float(np.max(np.sum(steps**2, axis=1)) + 1e-300)
 
     def free(self, state: State, inputs: Collection[int]) -> Free:
         """The numbers of these inputs that may be adjusted."""

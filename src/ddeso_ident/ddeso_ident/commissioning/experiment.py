@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from ddeso_config.schema import Config
 from ddeso_core.arrays import Array, Record
 from ddeso_ident.commissioning import faults
+from ddeso_ident.commissioning.budget import MOST_SAMPLES, Budget
 from ddeso_ident.commissioning.host import Host
 from ddeso_ident.commissioning.space import Space
 from ddeso_ident.commissioning.steering import Steering
@@ -42,7 +43,7 @@ class Experiment:
 
     def __init__(self, config: Config, host: Host) -> None:
         self.config, self.host, self.space = config, host, Space(config)
-        self.stabiliser = Stabiliser(config)
+        self.stabiliser, self.budget = Stabiliser(config), Budget(config, self.space.period)
         self.u, self.y = self.space.safe, self.space.middle
         self.steering: Steering | None = None
         self.advice = faults.STABILISED if self.stabiliser.given else faults.AT_REST
@@ -61,6 +62,20 @@ class Experiment:
     def used(self) -> int:
         """The samples so far, without those spent waiting, which depend on the computer."""
         return len(self) - self._waited
+
+    @property
+    def left(self) -> float:
+        """The samples that there are still to plan with."""
+        return min(MOST_SAMPLES - self.used, self.budget.total - len(self))
+
+    @property
+    def allowed(self) -> float:
+        """The same to mend a failure with. Only the user's budget is hard."""
+        return min(MOST_SAMPLES - self.used, self.budget.hard - len(self))
+
+    def begin_phase(self, title: str, samples_left: float) -> None:
+        """Tells the host, with how many samples the rig would usually still need."""
+        self.host.begin_phase(title, int(max(min(samples_left, self.left), 0)))
 
     def take(self, u_applied: ArrayLike, y: ArrayLike, after_gap: bool) -> None:
         """Adds a sample. `after_gap` says that samples before it were lost."""

@@ -1,18 +1,21 @@
 """From the probe to records that show the rig's dynamics and its actuator."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ddeso_core.arrays import Array, Record
 from ddeso_core.errors import RunError
-from ddeso_ident.commissioning import faults
+from ddeso_ident.commissioning import faults, modelling
+from ddeso_ident.commissioning.budget import TRIALS, USUAL
 from ddeso_ident.commissioning.character import Character, characters, holding_input, rough_fit
 from ddeso_ident.commissioning.experiment import Experiment, Phase
 from ddeso_ident.commissioning.inquiry import Inquiry
 from ddeso_ident.commissioning.probe import Probe, check_room, least_change
 from ddeso_ident.commissioning.records import Design, Exciter
 from ddeso_ident.commissioning.steering import Steering
+from ddeso_ident.commissioning.tour import Tour, is_covered
 from ddeso_ident.validation.causes import without_contact
 
 SAMPLES = 3500  # in a record
@@ -21,6 +24,10 @@ FIRST_SHARE = 0.02  # of the input's range: the first size under a stabiliser
 CLEAR = 2  # visible changes: an output whose whole range is less has shown only noise
 ONE_SAMPLE = 0.3  # a time scale below this many samples leaves 4 % of a step for the second
 SHORT_PERIOD = 50  # samples
+NEARLY = 0.92  # of its planned end: a record that has come so far is not taken up again
+LONGER = 1.4  # a slow rig is looked at again each time that its samples have grown this much
+REVISED = 1.3  # the time to expect is told again if it changes by this factor
+TOURS = 4  # stays at an end of the reference, before a record may end early
 LONGEST_HOLD = 12  # samples: the most for the shortest hold, so that a record has many levels
 
 
@@ -33,12 +40,17 @@ class Explorer:
     Attributes:
         found: The probe's findings, with the counts that the larger movements showed.
         characters: One for each output, once `size_up` has run.
+        satisfied: A record has ended early, since it had shown enough.
     """
 
     def __init__(self, experiment: Experiment, found: Probe, earlier: int) -> None:
         """`earlier` counts the records of earlier calls, whose levels are not to be repeated."""
         self._experiment, self.found, space = experiment, found, experiment.space
         self.characters: list[Character] = []
+        self._seen: list[Record] = []
+        self._told, self._looks, self.satisfied = 1.0, True, False
+        self._glance: modelling.Glance | None = None
+        self._next_look = (1 - TRIALS) * experiment.budget.fewest
         self._steering = experiment.steering or Steering(
             space, space.zone(experiment.stabiliser.setpoint, np.maximum(found.visible, 1e-300))
         )
@@ -87,24 +99,96 @@ class Explorer:
             if hurried and character.time_scale < ONE_SAMPLE:
                 raise RunError(faults.slow_sampling(space, j, experiment.config.sample_time))
 
-    def take(self, kind: str, first: int, samples: int = SAMPLES) -> Phase[list[Record]]:
-        """A record of this kind, which has begun with sample number `first`."""
-        scale = min(character.time_scale for character in self.characters)
-        hold = int(np.clip(round(scale / 4), 2, LONGEST_HOLD))
-        design = replace(self._design, holds=(2, 4 * hold))
+    def take(
+        self, kind: str, first: int, samples: int, share: Callable[[], float] | None
+    ) -> Phase[list[Record]]:
+        """A record of this kind, which has begun with sample number `first`.
+
+        Args:
+            kind: `fast` or `slow`.
+            first: That number.
+            samples: Its length if there is time.
+            share: Of the time that a tight budget still has for records: what this one may take.
+                With None, the budget does not bind it.
+        """
+        experiment, budget = self._experiment, self._experiment.budget
+        design = self._designed(kind, None)
+
+        def end() -> float:
+            spare = share() * (budget.recording - first) if share and budget.tight else samples
+            return first + min(samples, spare)
+
+        while True:
+            # Only a model shows a slow rig's time scale, so one is made whenever the end is near.
+            now, unsure = len(experiment), share and budget.may_be_slow and self._looks
+            goal = (
+                (self._next_look if self._glance is None else min(end(), self._next_look))
+                if unsure
+                else end()
+            )
+            goal = min(goal, first + samples, max((1 - TRIALS) * budget.hard, end()))
+            while len(experiment) < goal:
+                yield from self._exciter.go_on(design, goal)
+            if not unsure or len(experiment) == now:
+                break
+            yield from self._look([*self._seen, *experiment.records(first)], design)
+            design = self._designed(kind, design)
+            if self.satisfied or len(experiment) >= min(NEARLY * end(), end() - 10):
+                break
+        records = yield from self._exciter.finish(design, first)
+        self._seen += records
+        return records
+
+    def _look(self, records: list[Record], design: Design) -> Phase[None]:
+        """Plans by a model of the records so far. They are enough once it no longer changes."""
+        experiment, before = self._experiment, self._glance
+        self._next_look = LONGER * len(experiment)
+        arguments = self.clear(records), experiment.config, self.found.visible
+        self._glance = yield from experiment.compute(modelling.glance, *arguments)
+        if self._glance:
+            self.plan(self._glance.characters)
+            toured = design.tour is None or design.tour.stays >= TOURS
+            slow = experiment.budget.wanted < np.inf
+            self._looks = slow or before is None
+            self.satisfied = bool(slow and toured and before and self._glance.is_like(before))
+
+    def _designed(self, kind: str, before: Design | None) -> Design:
+        """Levels and holds that suit the rig's time scale, with the size and the tour of `before`."""
+        experiment, scales = self._experiment, [each.time_scale for each in self.characters]
+        hold = int(np.clip(round(min(scales) / 4), 2, LONGEST_HOLD))
+        design = replace(before or self._design, holds=(2, 4 * hold))
         if kind == "slow":
             most = np.minimum(np.maximum(0.4 * design.size, 2 * design.least), design.size)
-            design = replace(design, size=most, most=most, holds=(2 * hold + 2, 6 * hold + 30))
+            most = design.most if before else most
+            size, holds = np.minimum(design.size, most), (2 * hold + 2, 6 * hold + 30)
+            design = replace(design, size=size, most=most, holds=holds)
         else:
             self._design = design
-        return (yield from self._exciter.record(design, first, samples))
+        missed = self._seen and not is_covered(self._seen, experiment.space.range)
+        hurried = experiment.budget.tight or experiment.budget.brevity < 1
+        if experiment.steering and not design.tour and (missed or hurried):
+            design.tour = Tour(experiment, self._steering, max(scales))
+        if design.tour:
+            design.tour.time_scale = max(scales)
+        return design
+
+    def plan(self, found: list[Character]) -> None:
+        """Takes in the rig's character, and tells the time to expect if that has changed."""
+        experiment, self.characters = self._experiment, found
+        experiment.budget.learn(found)
+        total = min(experiment.budget.total, USUAL)
+        if not 1 / REVISED < total / self._told < REVISED:
+            self._told = total
+            experiment.host.say(experiment.budget.expectation())
 
     def learn(self, records: list[Record]) -> Phase[None]:
         """Takes the rig's character, and the centre of later levels, from these records."""
         experiment, space, design = self._experiment, self._experiment.space, self._design
-        self.characters, holding = yield from experiment.compute(
+        found, holding = yield from experiment.compute(
             _study, self.clear(records), self.found.visible, space.middle, space.safe
         )
+        if not self._glance:
+            self.plan(found)
         # The levels lie around the input that the reference needs. If the safe input is near
         # that, they lie around the safe input, since a dead zone does too.
         carries = self._steering.neutral != space.safe

@@ -147,7 +147,7 @@ def no_model(reason: str, pieces: Sequence[Record]) -> str:
         f" The records are in {len(lengths)} pieces, because samples were lost: close other "
         "programs, or lengthen the sample time."
     )
-    return f"The records give no usable model. {reason}{broken if np.mean(lengths) < 500 else ''}"
+    return f"The records give no usable model. {reason}{broken if len(lengths) > 3 and np.mean(lengths) < 500 else ''}"
 
 
 def no_trial_passed(failures: Sequence[str]) -> str:

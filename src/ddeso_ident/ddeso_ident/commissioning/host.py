@@ -36,6 +36,9 @@ class Host:
     def begin_phase(self, title: str, samples_left: int) -> None:
         """Hears of a new phase, and about how many samples the rig still needs."""
 
+    def say(self, sentence: str) -> None:
+        """Hears something that the user should know now."""
+
     def begin_record(self, name: str) -> None:
         """Hears that the present sample is the first of a record."""
 

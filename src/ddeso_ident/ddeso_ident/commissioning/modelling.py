@@ -8,7 +8,7 @@ import numpy as np
 
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
-from ddeso_core import Model, identify
+from ddeso_core import DdesoError, Model, identify
 from ddeso_core.arrays import Array, Record
 from ddeso_core.identification import time_scale
 from ddeso_core.identification.predictors import step_responses
@@ -23,6 +23,10 @@ SHORTEST_HORIZON = 20
 # no margin. This much acts as a noise of 0.3 % of a sample's change. It costs some accuracy.
 REGULARISATION, SAFER = 1e-5, 1.3
 MOST_MOVES = 80  # planned in one step, over all inputs: more would slow the controller down
+COMPARED, ALIKE = (
+    100,
+    0.01,
+)  # samples of two answers to a step, and the share that they may differ by
 LOOK_AHEAD = 1.5  # times as long as the reference's step takes at full input
 
 
@@ -45,10 +49,7 @@ def fit(records: Sequence[Record], names: Sequence[str], config: Config, visible
         config: The user's.
         visible: `(outputs,)`, the least change that each sensor surely shows.
     """
-    windows = config.identification.model_dump()
-    if windows["horizon"] is None and time_scale.stretch(records) in (1, None):
-        windows["horizon"] = _horizon(records, Space(config), visible)
-    signals = configs.signals(config)
+    windows, signals = _windows(records, config, visible), configs.signals(config)
 
     def identified(**changes: float) -> Model:
         settings: dict[str, Any] = windows | changes
@@ -63,8 +64,57 @@ def fit(records: Sequence[Record], names: Sequence[str], config: Config, visible
     validation = validate(model, records)
     chosen = ("past", "horizon", "observer_window", "regularisation")
     config = configs.changed(config, {f"identification.{n}": getattr(model, n) for n in chosen})
-    found = characters(model.absolute, records, visible)
+    found = _characters(model, records, Space(config), visible)
     return Fit(model, validation, judge(model, validation, records), found, config)
+
+
+class Glance(NamedTuple):
+    """What a model of the records so far shows."""
+
+    characters: list[Character]
+    steps: Array
+    """`(inputs, samples, outputs)`: its answers to a step of each input."""
+
+    def is_like(self, other: "Glance") -> bool:
+        """Whether the two answer alike, for each output."""
+        apart, size = (np.abs(x).max(axis=(0, 1)) for x in (self.steps - other.steps, self.steps))
+        return bool((apart < ALIKE * size).all())
+
+
+def glance(records: Sequence[Record], config: Config, visible: Array) -> Glance | None:
+    """None if the records give no model yet."""
+    try:
+        model = identify(records, config.sample_time, **_windows(records, config, visible))
+    except DdesoError:
+        return None
+    space = Space(config)
+    steps = step_responses(model.absolute, np.ptp(space.levels, axis=0), COMPARED)
+    return Glance(_characters(model, records, space, visible), steps)
+
+
+def _windows(records: Sequence[Record], config: Config, visible: Array) -> dict[str, Any]:
+    windows = config.identification.model_dump()
+    if windows["horizon"] is None and time_scale.stretch(records) in (1, None):
+        windows["horizon"] = _horizon(records, Space(config), visible)
+    return windows
+
+
+def _characters(
+    model: Model, records: Sequence[Record], space: Space, visible: Array
+) -> list[Character]:
+    """Behind the actuator, and of a rig that varies as it is in the middle of the reference."""
+    chains, (load, spring) = model.actuator, model.holding()
+
+    def holding(y: Array) -> Array:
+        return (load + spring @ y - chains.loads(y.tolist())) / chains.gains(y.tolist())
+
+    sizes = np.maximum(space.scale, visible)
+    middle, steps = space.middle, np.diag(sizes / 2)
+    local = np.transpose([holding(middle + step) - holding(middle - step) for step in steps])
+    stiffer = local / sizes * np.c_[chains.gains(middle.tolist())] - spring
+    linear = [(chains.respond(u, y) + y @ stiffer.T, y) for u, y in records]
+    varies = any(chain.load for chain in chains)
+    return characters(rough_fit(linear) if varies else model.absolute, linear, visible)
 
 
 def _horizon(records: Sequence[Record], space: Space, visible: Array) -> int:
@@ -75,5 +125,7 @@ def _horizon(records: Sequence[Record], space: Space, visible: Array) -> int:
     reached = np.maximum.accumulate(reached)
     distance = np.maximum((1 + space.waves) * space.size, 20 * visible)
     samples = np.argmax(reached >= np.minimum(distance, 0.7 * reached[-1]), axis=0).max()
-    longest = max(MOST_MOVES // len(space.safe), SHORTEST_HORIZON)
+    # Records of a slow rig are short, and must still hold some windows of each horizon.
+    fits = sum(len(u) for u, _ in records) // (2 * (len(space.safe) + len(visible)) + 1) - 15
+    longest = max(min(MOST_MOVES // len(space.safe), fits), SHORTEST_HORIZON)
     return int(np.clip(5 * math.ceil(LOOK_AHEAD * samples / 5), SHORTEST_HORIZON, longest))

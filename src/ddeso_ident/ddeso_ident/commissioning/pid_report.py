@@ -12,7 +12,10 @@ ALIKE = 1.1  # errors within this factor make no winner
 
 def comparison(result: Result, cells: Callable[[Trial], tuple[str, ...]]) -> Block:
     """The verdict and both rows. `cells` gives a trial's mean error and command travel."""
-    final, (bound, pid, failure) = result.final, result.pid
+    final, (bound, pid, failure, written) = result.final, result.pid
+    if pid is None and written:
+        untried = f"There is no comparison: a PID was tuned on the model, but {failure}."
+        return Block(TITLE, [f"{untried} Its gains are in tuned.yaml. Try them with care."])
     if pid is None or pid.score is None or final.score is None:
         return Block(TITLE, [f"There is no comparison, and no PID is written: {failure}."])
     text = [_verdict(final.score.share, pid.score.share)]

@@ -10,9 +10,9 @@ from ddeso_core import DdesoError
 from ddeso_core.arrays import Array
 from ddeso_ident.commissioning.experiment import Experiment, Phase
 from ddeso_ident.commissioning.trial import Trial, trial
+from ddeso_ident.commissioning.trials import LEAD, small_share, spare
 from ddeso_ident.tuning import pid_search
-
-LEAD = 200  # samples that a trial usually takes before its manoeuvre
+from ddeso_ident.tuning.manoeuvre import Manoeuvre
 
 
 class PidOutcome(NamedTuple):
@@ -23,46 +23,53 @@ class PidOutcome(NamedTuple):
     trial: Trial | None
     """Over the whole manoeuvre. None if it did not get that far, and `failure` then says why."""
     failure: str
+    config: Config | None = None
+    """With its gains. They are also given if there was no time to try them."""
 
 
 def tried(
-    experiment: Experiment, final: Trial, bound: float, small: float, visible: Array, spare: int
+    experiment: Experiment, final: Trial, whole: Manoeuvre, bound: float, visible: Array
 ) -> Phase[PidOutcome]:
-    """Tries the PID as the tuned loop was: on a small manoeuvre first, and within the same fence.
+    """Tries the PID as the tuned loop was: on the same manoeuvres, and within the same fence.
 
     Args:
         experiment: The rig.
         final: The tuned loop's trial.
+        whole: The manoeuvre to tune on. That of the trial may have been cut short.
         bound: On the peak sensitivity.
-        small: The share of the manoeuvre for the first trial.
         visible: `(outputs,)`, the least change that each sensor surely shows.
-        spare: Samples of the rig's time that are left.
     """
-    model, whole = final.model, final.manoeuvre
-    samples = len(whole.rows) + LEAD
-    if 2 * samples > spare:
-        return PidOutcome(bound, None, "the rig's time was used up")
-    experiment.host.begin_phase("Tuning a PID", 2 * samples)
+    model, own, samples = final.model, final.manoeuvre, len(whole.rows) + LEAD
+    experiment.begin_phase("Tuning a PID", 2 * samples)
     try:
         config = yield from experiment.compute(pid_search.tune, model, final.config, whole, bound)
     except (DdesoError, LinAlgError) as error:
         return PidOutcome(bound, None, str(error))
-    plan = {"PID, small reference": whole.scaled(small), "PID": whole}
+    plan, lead = (
+        {"PID, small reference": own.scaled(small_share(own.size, visible)), "PID": own},
+        None,
+    )
+    if own is not whole or 2 * samples > spare(experiment):
+        plan, lead = {"PID": own}, int(spare(experiment)) - len(own.rows) - 2
+        if lead < len(own.rows) / 4:
+            return PidOutcome(bound, None, "there was no time left to try it", config)
     for done, (title, manoeuvre) in enumerate(plan.items()):
-        experiment.host.begin_phase(f"Trial: {title}", (2 - done) * samples)
-        last = yield from trial(experiment, title, model, config, manoeuvre, visible)
+        experiment.begin_phase(f"Trial: {title}", (2 - done) * samples)
+        last = yield from trial(experiment, title, model, config, manoeuvre, visible, lead=lead)
         if last.score is None:
             return PidOutcome(bound, None, f"its trial was cut short, since {last.failure}")
-    return PidOutcome(bound, last, last.failure)
+    return PidOutcome(bound, last, last.failure if lead is None else "", config)
 
 
-def with_gains(config: Config, pid: Trial) -> Config:
-    """The configuration with that trial's `pid` section, and its own law."""
-    section = pid.config.pid.model_dump(exclude_unset=True)
+def with_gains(config: Config, pid: Config) -> Config:
+    """The configuration with the other's `pid` section, and its own law."""
+    section = pid.pid.model_dump(exclude_unset=True)
     return configs.changed(config, {f"pid.{name}": value for name, value in section.items()})
 
 
 def may_cause(stop: str) -> bool:
     """Whether a PID may be to blame for this stop of the guard, and not the board or computer."""
     kind = stop.partition(":")[0]
-    return kind.endswith((" limit", "no answer")) and " Then, " not in stop  # a later fault
+    return (
+        kind.endswith((" limit", "no answer", "oscillation")) and " Then, " not in stop
+    )  # a later fault

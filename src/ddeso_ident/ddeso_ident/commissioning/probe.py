@@ -102,7 +102,7 @@ def _both_ways(
     if up[j] * down[j] < 0:  # the tail of the nudge before can do that, so wait for longer
         again, steering.response[:, i] = [], 0
         for side in (1, 0):
-            for _ in range(LISTENING):
+            for _ in range(2 * _drifting(experiment) + 20):
                 yield experiment.rest()
             again.append((yield from nudge(side))[j])
         lowest = experiment.recent(len(experiment))[:, j].min()
@@ -132,7 +132,7 @@ def _noise(y: Array) -> Array:
 def _listen(experiment: Experiment, start: Array) -> Phase[None]:
     """Ends early if the rig drifts fast, to leave room for finding the way back."""
     low, high = start + (experiment.space.output_limits - start) / 8
-    for k in range(LISTENING):
+    for k in range(max(experiment.budget.brief(LISTENING), 20)):
         yield experiment.rest()
         if (
             k > 16
@@ -194,8 +194,9 @@ def _nudge(
     furthest = space.levels[side, i] - space.safe[i]
     if furthest == 0:
         return found
-    drift = _Drift(experiment.recent(min(len(experiment) // 2, DRIFT_SAMPLES)), found.noise)
+    drift = _Drift(experiment.recent(min(len(experiment) // 2, _drifting(experiment))), found.noise)
     leisure = np.clip(space.period / 8, RAMP, 3 * RAMP) if space.waves else RAMP
+    leisure, brevity = max(experiment.budget.brief(leisure), 25), experiment.budget.brevity
     ramp = np.clip(drift.samples_until(space.output_limits) / 5, 12, leisure)
     patience = np.clip(space.period / 4 if space.waves else math.inf, *PATIENCE)
     least, most = np.divide(sizes or (0, math.inf), abs(furthest))
@@ -223,7 +224,11 @@ def _nudge(
             # It moved, and stands again under twice the input: at a stop, or it has failed.
             lately = np.ptp(experiment.recent(DRIFT_SAMPLES), axis=0)
             stands = share > 2 * first_share and (lately <= visible).all()
-            if fast or stands or (np.abs(moved) > np.minimum(room / 6, 30 * visible)).any():
+            if (
+                fast
+                or stands
+                or (np.abs(moved) > np.minimum(room / 6, max(30 * brevity, 6) * visible)).any()
+            ):
                 break
         # Once the rig answers, its lag may hide much of the answer, so the input grows slowly.
         pace = 1 / 4 if share > 2 * first_share else 1
@@ -255,7 +260,7 @@ def _let_go(
     j = int(np.argmax(np.abs(moved) / np.maximum(steering.visible, 1e-300)))
     speed = abs(moved - drift.departure(experiment.recent(window + 1)[0], k - window))[j] / window
     furthest, furthest_at = 0.0, 0
-    for n in range(1, 4 * moving + DRIFT_SAMPLES):
+    for n in range(1, 4 * moving + _drifting(experiment)):
         yield experiment.rest()
         coasted = (drift.departure(experiment.y, k + n) - moved)[j] * np.sign(moved[j])
         if coasted > furthest + steering.visible[j]:
@@ -270,11 +275,15 @@ def _let_go(
 
 def _calm_down(experiment: Experiment, found: Probe) -> Phase[None]:
     """Waits until the outputs run straight, so that the next nudge stands out."""
-    for _ in range(6):
-        for _ in range(DRIFT_SAMPLES):
+    samples, budget = _drifting(experiment), experiment.budget
+    for _ in range(max(budget.brief(6), 1)):
+        for _ in range(samples):
             yield experiment.rest()
-        if (
-            _Drift(experiment.recent(DRIFT_SAMPLES), found.noise).doubt(RAMP // 3)
-            <= 2 * found.visible
-        ).all():
+        drift = _Drift(experiment.recent(samples), found.noise)
+        if (drift.doubt(budget.brief(RAMP // 3)) <= 2 * found.visible).all():
             return
+
+
+def _drifting(experiment: Experiment) -> int:
+    """Samples from which the rig's own drift is judged."""
+    return max(experiment.budget.brief(DRIFT_SAMPLES), 10)

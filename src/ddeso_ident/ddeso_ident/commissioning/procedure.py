@@ -7,31 +7,28 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import DdesoError
 from ddeso_core.arrays import Array, Record
 from ddeso_core.errors import RunError
-from ddeso_ident.commissioning import faults, modelling, pid_trial, resumption, stops
+from ddeso_ident.commissioning import faults, modelling, pid_trial, resumption, stops, trials
+from ddeso_ident.commissioning.budget import USUAL
 from ddeso_ident.commissioning.experiment import Experiment, Phase
 from ddeso_ident.commissioning.exploration import SAMPLES, Explorer
 from ddeso_ident.commissioning.host import Host
 from ddeso_ident.commissioning.probe import Probe, probe
-from ddeso_ident.commissioning.trial import Trial, trial
+from ddeso_ident.commissioning.trial import Trial
 from ddeso_ident.commissioning.watch import DOUBT
 from ddeso_ident.tuning import search
 from ddeso_ident.validation.causes import Stop, end_stops
 from ddeso_ident.validation.verdict import BAD, GOOD
 
-MOST_SAMPLES = 20_000  # of the rig's time, in one call
 PROBING, TRYING = 600, 5000  # samples that these phases usually take, for the time left
 RESERVED = 6000  # samples that no further record may take from the trials
 KINDS = ("fast", "slow")
 WHOLE = 0.8  # of a record's length: an earlier call's records of one kind are enough from this on
-SMALL = 0.25  # of the reference, for a tuning's first trial
-ATTEMPTS = 2  # at a trial, if the computer's lateness may be what failed it
+TWO_KINDS, FAST_SHARE = 2500, 0.65  # a budget of fewer samples is for one record, and not for two
 BACK_OFF = 1.0  # decades of move weight
-CLEARLY_BETTER = 0.8  # plain SPC becomes the result only with less than this share of the error
 
 
 class Taken(NamedTuple):
@@ -52,8 +49,8 @@ class Result(NamedTuple):
     """What commissioning found. `final.model` and `final.config` are the tuned loop."""
 
     final: Trial
-    plain: Trial
-    """Plain SPC, with the weights that passed the small trial."""
+    plain: Trial | None
+    """Plain SPC, with the weights that passed the small trial. None if there was no time for it."""
     trials: list[Trial]
     prediction: search.Prediction
     fit: modelling.Fit
@@ -62,6 +59,8 @@ class Result(NamedTuple):
     samples: int
     """Of the rig's time, in this call."""
     pid: pid_trial.PidOutcome = pid_trial.PidOutcome(np.inf, None, "it was not tried")
+    caution: str = ""
+    """Says so if `commissioning.rig_time` was shorter than the rig asks for."""
 
     @property
     def final_number(self) -> int:
@@ -149,18 +148,28 @@ class Commissioning:
         """
         self._experiment.take(u_applied, y, gap)
         self._experiment.lapses += gap or late
+        if len(self._experiment) >= (budget := self._experiment.budget).hard:
+            if self.result is None:
+                raise RunError(budget.exhausted())
+            self.result = self.result._replace(samples=len(self._experiment))
+            return None
         return next(self._phases, None)
 
     def _all(self) -> Phase[None]:
         experiment, missing = self._experiment, self._missing()
-        experiment.host.begin_phase("Probing the rig", PROBING + SAMPLES * len(missing) + TRYING)
+        experiment.begin_phase("Probing the rig", PROBING + SAMPLES * len(missing) + TRYING)
         if self._records:
             self._note_stops((yield from experiment.compute(end_stops, self._pieces())))
         explorer = Explorer(experiment, (yield from probe(experiment)), len(self._records))
         if self._records:
             yield from self._compare(explorer)
         for done, kind in enumerate(missing):
-            yield from self._record(explorer, kind, SAMPLES * (len(missing) - done) + TRYING)
+            budget = experiment.budget
+            if not done or len(experiment) < budget.recording - TWO_KINDS / 10:
+                if explorer.satisfied and budget.total < TWO_KINDS:
+                    break
+                left = SAMPLES * (len(missing) - done) + TRYING
+                yield from self._record(explorer, kind, left, last=kind == missing[-1])
         fit = yield from self._identify(explorer)
         yield from self._try(fit, explorer.found)
         yield from self._try_pid(explorer.found.visible)
@@ -169,24 +178,24 @@ class Commissioning:
         """Also sets the rig down, unless it no longer answers. Then it is let go at once."""
         experiment, result = self._experiment, self.result
         assert result is not None
-        final, spare = result.final, MOST_SAMPLES - experiment.used
+        final, whole = result.final, result.prediction.manoeuvre
         bound, margin = final.config.tuning.peak_sensitivity, result.prediction.modulus_margin
         if margin >= search.LEAST_MARGIN:  # the PID may go as far beyond it as the tuned loop does
             bound = max(bound, 1 / margin)
         pid = pid_trial.PidOutcome(bound, None, "its trial was interrupted")
         self.result, self._tries_pid = result._replace(pid=pid), True
         try:
-            small = _small_share(final.manoeuvre.size, visible)
-            pid = yield from pid_trial.tried(experiment, final, bound, small, visible, spare)
+            pid = yield from pid_trial.tried(experiment, final, whole, bound, visible)
         except RunError as error:
             why = str(error).removeprefix("Stopped: ").rstrip(".")
             self.result = result._replace(pid=pid._replace(failure=f"its trial was ended ({why})"))
             return
         self._tries_pid = False
-        if pid.trial:
-            new = final._replace(config=pid_trial.with_gains(final.config, pid.trial))
-            plain, *trials = (new if t is final else t for t in (result.plain, *result.trials))
-            result = result._replace(final=new, plain=plain, trials=trials)
+        if pid.config:
+            new = final._replace(config=pid_trial.with_gains(final.config, pid.config))
+            tried = [new if trial is final else trial for trial in result.trials]
+            plain = new if result.plain is final else result.plain
+            result = result._replace(final=new, plain=plain, trials=tried)
         self.result = result._replace(pid=pid, samples=len(experiment))
         yield from stops.set_down(experiment)
 
@@ -205,9 +214,9 @@ class Commissioning:
     def _compare(self, explorer: Explorer) -> Phase[None]:
         """Raises RunError unless the earlier records are of the rig that is there now."""
         experiment, first = self._experiment, len(self._experiment)
-        experiment.host.begin_phase("Comparing with the records", resumption.SAMPLES + TRYING)
+        experiment.begin_phase("Comparing with the records", resumption.SAMPLES + TRYING)
         yield from explorer.size_up()
-        now = yield from explorer.take("fast", first, resumption.SAMPLES)
+        now = yield from explorer.take("fast", first, resumption.SAMPLES, lambda: 1 / 2)
         sets = [explorer.clear(pieces) for pieces in (self._pieces(), now)]
         feedback = experiment.stabiliser.given
         if not (yield from experiment.compute(resumption.is_same_rig, *sets, feedback)):
@@ -220,17 +229,28 @@ class Commissioning:
 
         return [kind for kind in KINDS if samples(kind) < WHOLE * SAMPLES]
 
-    def _record(self, explorer: Explorer, kind: str, samples_left: int) -> Phase[None]:
+    def _record(self, explorer: Explorer, kind: str, samples_left: int, last: bool) -> Phase[None]:
         experiment = self._experiment
         number = 1 + max((int(taken.name.partition("-")[0]) for taken in self._records), default=0)
         name, first = f"{number}-{kind}", len(experiment) - 1
-        experiment.host.begin_phase(f"Taking record {name}", samples_left)
+        experiment.begin_phase(f"Taking record {name}", samples_left)
         experiment.host.begin_record(name)
         if not explorer.characters:
             self.doubts_record = True
             yield from explorer.size_up()
             self.doubts_record = False
-        self._records.append(Taken(name, (yield from explorer.take(kind, first))))
+
+        def share() -> float:
+            return 1 if last or experiment.budget.total < TWO_KINDS else FAST_SHARE
+
+        samples, within = SAMPLES, share
+        if (
+            experiment.budget.tight
+            and len(experiment) >= experiment.budget.recording
+            and self._records
+        ):
+            samples, within = int(min(SAMPLES, experiment.used, experiment.allowed / 2)), None
+        self._records.append(Taken(name, (yield from explorer.take(kind, first, samples, within))))
         experiment.host.end_recording()
         if kind == "fast":
             yield from explorer.learn(self._records[-1].pieces)
@@ -239,7 +259,7 @@ class Commissioning:
         """Takes another record for each new wish of the verdict, while there is time."""
         experiment, wanted = self._experiment, frozenset[str]()
         while True:
-            experiment.host.begin_phase("Identifying", TRYING)
+            experiment.begin_phase("Identifying", TRYING)
             self._note_stops((yield from experiment.compute(end_stops, self._pieces())))
             pieces = explorer.clear(self._pieces())
             names = [f"records/{taken.name}" for taken in self._records]
@@ -248,22 +268,27 @@ class Commissioning:
                     modelling.fit, pieces, names, experiment.config, explorer.found.visible
                 )
             except DdesoError as error:
-                raise RunError(faults.no_model(str(error), pieces)) from None
-            spare = MOST_SAMPLES - experiment.used - SAMPLES - RESERVED
-            wants = fit.verdict.wants - wanted
-            if fit.verdict.level == GOOD or spare < 0 or not (wants or fit.verdict.level == BAD):
+                raise self._refusal(faults.no_model(str(error), pieces)) from None
+            explorer.plan(fit.characters)
+            wants, bad = fit.verdict.wants - wanted, fit.verdict.level == BAD
+            spare = (experiment.allowed if bad else experiment.left) - SAMPLES - RESERVED
+            if fit.verdict.level == GOOD or spare < 0 or not (wants or bad):
                 break
             wanted |= wants
             kind = "fast" if wants - {"levels", "smaller"} else "slow"
-            yield from self._record(explorer, kind, SAMPLES + TRYING)
+            yield from self._record(explorer, kind, SAMPLES + TRYING, last=True)
         if fit.verdict.level == BAD:
-            raise RunError(faults.no_model(" ".join(fit.verdict.findings), pieces))
+            raise self._refusal(faults.no_model(" ".join(fit.verdict.findings), pieces))
         return fit
+
+    def _refusal(self, why: str) -> RunError:
+        budget = self._experiment.budget
+        return RunError(budget.exhausted(why) if budget.hard < USUAL else why)
 
     def _try(self, fit: modelling.Fit, found: Probe) -> Phase[None]:
         experiment, least, longest = self._experiment, -np.inf, 0
-        while experiment.used + longest < MOST_SAMPLES:
-            experiment.host.begin_phase("Backing off" if self._trials else "Tuning", TRYING)
+        while longest < experiment.allowed:
+            experiment.begin_phase("Backing off" if self._trials else "Tuning", TRYING)
             try:
                 tuned = yield from experiment.compute(
                     search.tune, fit.model, fit.config, None, least
@@ -271,55 +296,17 @@ class Commissioning:
             except DdesoError as error:
                 if self._trials:
                     break
-                raise RunError(f"No tuning was found. {error}") from None
+                raise self._refusal(f"No tuning was found. {error}") from None
             experiment.advice, first = faults.TRYING, experiment.used
-            passed = yield from self._try_one(fit, tuned, found.visible)
+            passed = yield from trials.tried(
+                experiment, fit.model, tuned, found.visible, self._trials
+            )
             if passed:
                 self.result = Result(
                     *passed, self._trials, tuned, fit, found, self._records, len(experiment)
-                )
+                )._replace(caution=experiment.budget.caution())
                 return
             least = tuned.decade + BACK_OFF
-            longest = max(experiment.used - first, 3 * (len(tuned.manoeuvre.rows) + 200))
-        raise RunError(faults.no_trial_passed([t.failure for t in self._trials if t.failure]))
-
-    def _try_one(
-        self, fit: modelling.Fit, tuned: search.Prediction, visible: Array
-    ) -> Phase[tuple[Trial, Trial] | None]:
-        """The trial that becomes the result, and plain SPC's; or None if the tuning failed."""
-        experiment, whole = self._experiment, tuned.manoeuvre
-        share = _small_share(whole.size, visible)
-        plain = configs.changed(tuned.config, {"controller.compensation": "off"})
-        plan = [
-            ("small reference", tuned.config, whole.scaled(share)),
-            ("plain SPC", plain, whole),
-            ("whole reference", tuned.config, whole),
-        ]
-        done: list[Trial] = []
-        for title, config, manoeuvre in plan:
-            expected = None if config is plain else tuned.forecast
-            samples = len(whole.rows) + 200
-            for _ in range(ATTEMPTS):
-                experiment.host.begin_phase(f"Trial: {title}", (5 - len(done)) * samples)
-                keep, lapses = len(self._trials) if manoeuvre is whole else None, experiment.lapses
-                arguments = title, fit.model, config, manoeuvre, visible, expected, keep
-                self._trials.append(last := (yield from trial(experiment, *arguments)))
-                if not last.failure or experiment.lapses == lapses or config is plain:
-                    break
-                self._trials[-1] = last._replace(failure=f"{last.failure}{faults.LATE}")
-                if experiment.used + (3 - len(done)) * samples > MOST_SAMPLES:
-                    break
-            done.append(self._trials[-1])
-            if done[0].failure:
-                return None
-        without, compensated = done[1:]
-        if compensated.failure or compensated.score is None:
-            return None
-        if without.score and without.score.share < CLEARLY_BETTER * compensated.score.share:
-            return (compensated if without.failure else without), without
-        return compensated, without
-
-
-def _small_share(size: Array, visible: Array) -> float:
-    """Of a manoeuvre of this size, for a first trial that the sensor still shows clearly."""
-    return min(max(SMALL, float((20 * visible / size).max())), 0.6)
+            usual = 0 if experiment.budget.tight else 3 * (len(tuned.manoeuvre.rows) + trials.LEAD)
+            longest = max(experiment.used - first, usual)
+        raise self._refusal(faults.no_trial_passed([t.failure for t in self._trials if t.failure]))

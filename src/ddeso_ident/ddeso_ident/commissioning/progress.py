@@ -37,6 +37,10 @@ class Progress:
             self._due = time.monotonic() + REFRESH
             self._show(samples, "")
 
+    def say(self, sentence: str) -> None:
+        """Prints a line of its own."""
+        print("\r\x1b[K" * self._terminal + sentence, file=sys.stderr, flush=True)
+
     def close(self) -> None:
         """Ends the present line."""
         if self._terminal and self._title:

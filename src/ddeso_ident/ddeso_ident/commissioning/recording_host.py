@@ -118,6 +118,9 @@ class RecordingHost(Host):
         self.phase = title
         self.progress.begin(title, self.samples, samples_left)
 
+    def say(self, sentence: str) -> None:
+        self.progress.say(sentence)
+
     def begin_record(self, name: str) -> None:
         self.record = name
         self._open(self._folder.records / name, self._document)

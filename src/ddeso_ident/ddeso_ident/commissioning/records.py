@@ -10,6 +10,7 @@ from ddeso_ident.commissioning import faults
 from ddeso_ident.commissioning.experiment import Experiment, Phase
 from ddeso_ident.commissioning.inquiry import Inquiry
 from ddeso_ident.commissioning.steering import Steering
+from ddeso_ident.commissioning.tour import Tour
 
 BLOCK = 60  # samples between two changes of the size, at least
 GROWTH, CUT = 1.4, 0.7
@@ -29,6 +30,7 @@ class Design:
         least: `(inputs,)`, below which the size is never cut, since the rig would not move.
         most: `(inputs,)`, beyond which it never grows.
         holds: The shortest and the longest hold, in samples.
+        tour: Leads the rig over the reference's range, if anything must.
     """
 
     centre: Array
@@ -36,6 +38,7 @@ class Design:
     least: Array
     most: Array
     holds: tuple[int, int]
+    tour: Tour | None = None
 
 
 class Exciter:
@@ -49,30 +52,33 @@ class Exciter:
 
     def grow(self, design: Design, most_blocks: int) -> Phase[None]:
         """Goes on until the size has stopped growing for a few blocks."""
-        steady = 0
+        steady, budget = 0, self._experiment.budget
         for _ in range(most_blocks):
             before = design.size
-            yield from self._block(design)
+            yield from self._block(design, max(budget.brief(BLOCK), 12))
             steady = 0 if (design.size > before).any() else steady + 1
-            if steady == 4:
+            if steady == max(budget.brief(4), 2) or len(self._experiment) > budget.recording / 2:
                 break
         self._inquiry.grown()
 
-    def record(self, design: Design, first: int, samples: int) -> Phase[list[Record]]:
-        """Goes on until `samples` have passed since sample number `first`, and returns those."""
-        while len(self._experiment) - first < samples:
-            yield from self._block(design)
+    def go_on(self, design: Design, end: float) -> Phase[None]:
+        """Takes one more block. Under a tight budget, it ends by sample number `end`."""
+        length, left = max(BLOCK, 3 * design.holds[1]), end - len(self._experiment)
+        tight = self._experiment.budget.tight
+        yield from self._block(design, int(min(length, BLOCK, max(left, 2))) if tight else length)
+
+    def finish(self, design: Design, first: int) -> Phase[list[Record]]:
+        """The samples since number `first`."""
         if not self._inquiry.calm:  # a fault that has just begun must not end up in a kept record
-            yield from self._block(design)
+            yield from self.go_on(design, len(self._experiment) + BLOCK / 3)
         return self._experiment.records(first)
 
-    def _block(self, design: Design) -> Phase[None]:
+    def _block(self, design: Design, length: int) -> Phase[None]:
         experiment, steering = self._experiment, self._steering
         inquiry, stops = self._inquiry, self._inquiry.stops_found
         inquiry.centre = design.centre
         if not experiment.steering:
             inquiry.push = np.maximum(inquiry.push, design.size)
-        length = max(BLOCK, 3 * design.holds[1])
         level, left = design.centre.copy(), np.zeros(len(design.size), int)
         steered, cut, fastest = 0, False, 0.0
         furthest = max(
@@ -82,10 +88,13 @@ class Exciter:
             for i in np.flatnonzero(left == 0).tolist():
                 level[i], left[i] = self._draw(design, i)
             left -= 1
-            u = experiment.steered(level)
-            if steering.active:
+            tour = design.tour
+            u = experiment.steered(
+                tour.correct(level, design.centre, design.size) if tour else level
+            )
+            if steering.active or (tour and tour.active):
                 # A push that lasted for a whole hold could pump up a resonance.
-                level, left, steered = u.copy(), np.minimum(left, 3), steered + 1
+                level, left, steered = u.copy(), np.minimum(left, 3), steered + steering.active
             yield u
             speed = self._speed_share(design)
             fastest, overshot = (

@@ -34,7 +34,15 @@ def summary(result: Result) -> list[Block]:
     """The leading tables, which the command also prints."""
     own = judged(result.final)
     return [
-        Block("", [own.outcome(), *own.remarks(), f"Next: {own.main.remedy}"]),
+        Block(
+            "",
+            [
+                own.outcome(),
+                *own.remarks(),
+                *filter(None, [result.caution]),
+                f"Next: {own.main.remedy}",
+            ],
+        ),
         _found(result),
         _tracking(result),
         pid_report.comparison(result, _cells),
@@ -126,7 +134,7 @@ def _tracking(result: Result) -> Block:
     text = [f"Measured on the rig, {_manoeuvre(final)}."]
     if final is plain:
         text.append("Compensation did not help on this rig, so the tuned loop is plain SPC.")
-    else:
+    elif plain:
         rows.append(("plain SPC with the same weights", *_cells(plain)))
         text += [f"Plain SPC failed its trial: {plain.failure}."] if plain.failure else []
     return Block("How well it tracks", text, ("", "mean |error|", "command travel"), rows)
@@ -135,7 +143,8 @@ def _tracking(result: Result) -> Block:
 def _limits(result: Result) -> Iterator[str]:
     """What commissioning knows, and the trial alone does not show."""
     space = Space(result.final.config)
-    if any(trial.failure and trial.title != result.plain.title for trial in result.trials):
+    plain = result.plain and result.plain.title
+    if any(trial.failure and trial.title != plain for trial in result.trials):
         yield "A faster tuning failed its trial, so this one is gentler."
     for j, character in enumerate(result.fit.characters):
         if character.time_scale < 1:
@@ -170,9 +179,10 @@ def _final_plot(result: Result) -> Block:
     final, signals = result.final, result.final.model.signals
     outputs, inputs = (min(n, MOST_PLOTTED) for n in (final.model.outputs, final.model.inputs))
     time = np.arange(len(final.y)) * final.config.sample_time
-    drawn = [(final, "tuned loop")] + [(result.plain, "plain SPC")] * (final is not result.plain)
+    drawn = [(final, "tuned loop")]
+    drawn += [(result.plain, "plain SPC")] if result.plain and result.plain is not final else []
     scales, units = zip(*map(shown_unit, signals.output_units), strict=True)
-    caption = "The trial of the tuned loop, which the folder 'run' holds, beside plain SPC's."
+    caption = "The trial of the tuned loop, which the folder 'run' holds."
     with plot("The tuned loop on the rig", caption, 2 * outputs + inputs, height=1.8) as block:
         for trial, name in reversed(drawn):
             count, colour = len(trial.y), "C0" if trial is final else "C1"

@@ -13,6 +13,7 @@ from ddeso_report.page import quantity
 
 INPUT_SHARE = 0.8  # of the way from the safe input to a limit: the most that a record uses
 OUTPUT_SHARE = 0.5  # of the way to an output limit: beyond this, the rig is steered back
+BEYOND = 0.15  # of the way from the reference's ends to the limits: the zone holds at least that
 REFERENCE_SIZES, VISIBLE_SIZES = 3, 200  # the room that records want, in each of these
 USUAL_SIZE = 0.05  # of the range between the output limits
 SHORTEST_PERIOD = 20  # samples
@@ -30,7 +31,8 @@ class Space:
         speed_limit: The largest change of an output in one sample, or infinity.
         middle: `(outputs,)`, the middle of the reference.
         size: `(outputs,)`, how far the reference goes to each side of it.
-        scale: The same, but with a usual size where the reference does not move.
+        range: Its lowest and its highest level.
+        scale: The size, but with a usual size where the reference does not move.
 
     Raises:
         ConfigError: The reference leaves the output limits, or is too fast for the sample time.
@@ -51,7 +53,7 @@ class Space:
 
         reference = references.describe(config)
         self.waves, self.period = reference.waves, reference.period
-        self.middle, self.size = reference.middle, reference.size
+        self.middle, self.size, self.range = reference.middle, reference.size, reference.range
         span = np.nan_to_num(np.diff(self.output_limits, axis=0)[0], posinf=0.0)
         self.scale = np.where(self.size > 0, self.size, USUAL_SIZE * span)
         self._check_reference(config, reference.source)
@@ -69,8 +71,11 @@ class Space:
         """The range to take records in. It holds the reference's middle and the rig's start."""
         room = self.room(visible)
         wanted, near = self.around(self.middle, room), self.around(start, room / 2)
-        zone = np.array([np.minimum(wanted[0], near[0]), np.maximum(wanted[1], near[1])])
-        return self.clear_of_stops(zone)
+        beyond = self.range + np.clip(
+            BEYOND * (self.output_limits - self.range), -room / 6, room / 6
+        )
+        ends = np.vstack([wanted, near, beyond])
+        return self.clear_of_stops(np.array([ends.min(axis=0), ends.max(axis=0)]))
 
     def clear_of_stops(self, zone: Array) -> Array:
         """The part of this range that stays well away from the end stops."""

@@ -7,7 +7,7 @@ import numpy as np
 from ddeso_config.schema import Config
 from ddeso_core import Model
 from ddeso_core.arrays import Array
-from ddeso_core.control.sentry import LOST
+from ddeso_core.estimation.watch import LOST, STOPS
 from ddeso_ident.commissioning.experiment import Experiment, Phase
 from ddeso_ident.commissioning.host import TrialLoop
 from ddeso_ident.tuning.manoeuvre import Manoeuvre, Score
@@ -46,6 +46,7 @@ def trial(
     visible: Array,
     expected: Score | None = None,
     keep: int | None = None,
+    lead: int | None = None,
 ) -> Phase[Trial]:
     """Brings the rig to the manoeuvre's start, follows the manoeuvre, and judges the result.
 
@@ -58,14 +59,17 @@ def trial(
         visible: `(outputs,)`, the least change that each sensor surely shows.
         expected: The forecast to hold the error against, if there is one.
         keep: A number under which the host is to record the trial.
+        lead: The most samples before the manoeuvre, if time is short.
     """
     loop = yield from experiment.wait_for(experiment.host.prepare(model, config))
     experiment.host.begin_trial(loop, keep)
-    for _ in range(max(model.past, model.observer_window)):
+    waiting = max(model.past, model.observer_window)
+    waiting = waiting if lead is None else min(waiting, lead // 4)
+    for _ in range(waiting):
         loop.observe(experiment.u, experiment.y)
         yield experiment.rest()
     drive = _Drive(experiment, loop, manoeuvre, visible)
-    yield from drive.approach()
+    yield from drive.approach(lead and lead - waiting)
     inputs, outputs = [], []
     for k in range(len(manoeuvre.rows)):
         if drive.failure:
@@ -80,16 +84,18 @@ def trial(
     score, failure = None, drive.failure
     if not failure:
         score = manoeuvre.score(u, y, config.sample_time)
-        failure = _disagreement(manoeuvre, score, expected, visible)
+        failure = _disagreement(manoeuvre, score, expected, visible, cut=lead is not None)
     for _ in range(APPROACH if drive.failure else 0):
         yield experiment.rest()
     return Trial(title, model, config, manoeuvre, u, y, score, failure)
 
 
 def _disagreement(
-    manoeuvre: Manoeuvre, score: Score, expected: Score | None, visible: Array
+    manoeuvre: Manoeuvre, score: Score, expected: Score | None, visible: Array, cut: bool
 ) -> str:
-    if manoeuvre.hunts(score, 4 * visible):
+    """A manoeuvre that is `cut` short may end before the rig is meant to have come to rest."""
+    settling = SURPRISE * expected.swing if cut and expected else 0
+    if manoeuvre.hunts(score, 4 * visible + settling):
         return "it did not come to rest"
     if expected is not None:
         allowed = np.maximum(SURPRISE * expected.error + visible / 2, FINE * manoeuvre.size)
@@ -117,22 +123,26 @@ class _Drive:
         self._roughness = np.zeros(len(experiment.u))
         self.failure = ""
 
-    def approach(self) -> Phase[None]:
-        """Glides to the manoeuvre's first row, and waits there until the rig has arrived."""
+    def approach(self, most: int | None) -> Phase[None]:
+        """Glides to the manoeuvre's first row, and waits there until the rig has arrived.
+
+        After `most` samples the manoeuvre begins in any case.
+        """
         experiment, manoeuvre = self._experiment, self._manoeuvre
         start, goal, arrived = experiment.y, manoeuvre.rows[0], 0
         near = np.maximum(ARRIVED * manoeuvre.size, 2 * self._visible)
         length = max(APPROACH, 3 * manoeuvre.preview)
+        length = length if most is None else max(min(length, most // 3), 1)
         shape = (
             1 - np.cos(np.pi * np.minimum(np.arange(length + manoeuvre.preview) / length, 1))
         ) / 2
         rows = start + np.outer(shape, goal - start)
-        for k in range(LONGEST_APPROACH):
+        for k in range(LONGEST_APPROACH if most is None else most):
             yield from self.follow(rows[min(k, length) :][: manoeuvre.preview])
             arrived = arrived + 1 if (np.abs(experiment.y - goal) < near).all() else 0
             if self.failure or (k > length and arrived > APPROACH // 2):
                 return
-        self.failure = "it did not settle at the reference's start"
+        self.failure = "it did not settle at the reference's start" * (most is None)
 
     def follow(self, rows: Array) -> Phase[None]:
         """One sample under control."""
@@ -145,8 +155,9 @@ class _Drive:
         self._roughness += (move - self._roughness) / 50
         speed = experiment.speed(1)
         soon = experiment.y + 2 * speed
-        if command.status == LOST:
-            self.failure = "the rig did not follow its command"
+        if command.status in STOPS:
+            lost = command.status == LOST
+            self.failure = "the rig did not follow its command" if lost else "it oscillated"
             yield from experiment.check()
         elif (soon < self._fence[0]).any() or (soon > self._fence[1]).any():
             self.failure = "it strayed far from the reference"

@@ -127,7 +127,8 @@ class Candidate:
     def _respond(self, step: Step) -> StepResponse:
         model, samples = self.task.model, self.task.samples
         # The simulation counts from the step's start, so the limits do too.
-        limits = effective_limits(model, self.config) - step.held_by
+        low, high = effective_limits(model, self.config, step.start + step.size) - step.held_by
+        limits = np.minimum(low, 0), np.maximum(high, 0)
         own: dict[str, Any] = {"compensation": "off", "output_limits": None, "input_limits": limits}
         controller = Controller(model, **configs.controller_arguments(self.config) | own)
         for _ in range(model.past):

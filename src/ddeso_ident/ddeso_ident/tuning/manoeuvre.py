@@ -40,6 +40,8 @@ class Manoeuvre(NamedTuple):
     """How many rows the controller sees ahead."""
     live: bool = False
     """Whether it is told only the present value instead."""
+    resting: int = RESTING
+    """Samples at the end, in which the loop must stand still."""
 
     def ahead(self, k: int) -> Array:
         """What the controller is told at sample `k`."""
@@ -57,7 +59,7 @@ class Manoeuvre(NamedTuple):
         """Of the commands and outputs of a whole run, which have one row for each sample."""
         error = np.abs(y - self.rows)[self.scored].mean(axis=0)
         travel = np.abs(np.diff(u[self.scored], axis=0)).mean(axis=0) / sample_time
-        end = y[-RESTING:]
+        end = y[-self.resting :]
         # An output that is still creeping to its target goes only one way.
         rise, fall = ((x - np.minimum.accumulate(x)).max(axis=0) for x in (end, -end))
         return Score(error, travel, np.minimum(rise, fall), float(np.mean(error / self.size)))
@@ -67,18 +69,38 @@ class Manoeuvre(NamedTuple):
         return bool((score.swing > np.maximum(CALM * self.size, unseen)).any())
 
 
-def manoeuvre(model: Model, config: Config, step: Step) -> Manoeuvre:
-    """The manoeuvre for the configuration's reference, whose first step is `step`."""
-    reference, lead = references.describe(config), model.horizon + 10
-    rows, moves = reference.stretch(LONGEST), bool(reference.waves and reference.size.any())
+def manoeuvre(model: Model, config: Config, step: Step, samples: float = np.inf) -> Manoeuvre:
+    """The manoeuvre for the configuration's reference, whose first step is `step`.
+
+    If it would have more than `samples` rows, each of its parts is cut to a share of them.
+    """
+    whole = _within(model, config, step, model.horizon + 10, LONGEST, RESTING)
+    if len(whole.rows) <= samples:
+        return whole
+    lead, resting = min(model.horizon, int(samples / 12)) + 1, min(int(samples / 6) + 1, RESTING)
+    return _within(model, config, step, lead, int(samples) - lead - resting, resting, settles=False)
+
+
+def _within(
+    model: Model,
+    config: Config,
+    step: Step,
+    lead: int,
+    longest: int,
+    rest: int,
+    settles: bool = True,
+) -> Manoeuvre:
+    reference = references.describe(config)
+    rows, moves = reference.stretch(longest), bool(reference.waves and reference.size.any())
     if rows is not None:
         step = step._replace(size=2 * reference.size) if moves else step
         first, moves = rows[0], True
         scored, settling = slice(lead, lead + len(rows)), 5 * model.horizon
     else:
-        length = int(max(min(reference.period if moves else 20 * model.horizon, LONGEST), 2))
+        length = int(max(min(reference.period if moves else 20 * model.horizon, longest), 2))
         first, rows = step.start, step.start + np.outer(np.arange(length) < length // 2, step.size)
         scored, settling = slice(0, length), max(10 * model.horizon - length // 2, 0)
-    rows = np.vstack([np.tile(first, (lead, 1)), rows, np.tile(rows[-1], (settling + RESTING, 1))])
+    end = np.tile(rows[-1], (settling * settles + rest, 1))
+    rows = np.vstack([np.tile(first, (lead, 1)), rows, end])
     preview, live = model.horizon if moves else 1, not config.reference.preview
-    return Manoeuvre(rows, scored, error_sizes(model, step) / 2, preview, live)
+    return Manoeuvre(rows, scored, error_sizes(model, step) / 2, preview, live, rest)

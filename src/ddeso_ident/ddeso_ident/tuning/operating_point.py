@@ -26,10 +26,10 @@ class Step(NamedTuple):
     """(inputs,): the effective input at the start."""
 
 
-def effective_limits(model: Model, config: Config) -> Array:
-    """(2, inputs): what the input limits leave of the effective input."""
-    limits = configs.controller_arguments(config)["input_limits"]
-    return model.actuator.effective(limit_pair(limits, model.inputs, ""))
+def effective_limits(model: Model, config: Config, y: Array | None = None) -> Array:
+    """(2, inputs): what the input limits leave of the effective input, at these outputs if given."""
+    limits = limit_pair(configs.controller_arguments(config)["input_limits"], model.inputs, "")
+    return model.actuator.effective(limits) if y is None else model.actuator.at(limits, y)
 
 
 def reference_steps(model: Model, config: Config) -> list[Step]:
@@ -41,16 +41,16 @@ def reference_steps(model: Model, config: Config) -> list[Step]:
     edges = reference.edges()
     if (edges[0][0] == edges[0][1]).all():
         edges = [(reference.middle, reference.middle + CLEAR_STEP * model.rest_tolerance)]
-    limits, steps = effective_limits(model, config), []
+    steps = []
     for start, end in edges:
-        if _nearest_rest(model, end, limits)[0] is not end:
+        if _nearest_rest(model, end, effective_limits(model, config, end))[0] is not end:
             level = ", ".join(map(quantity, end, model.signals.output_units))
             raise ConfigError(
                 f"On this model, no input within the limits holds the output at {level}. Set "
                 f"{reference.source} to where the rig will operate, "
                 "or widen the input limits."
             )
-        y, v = _nearest_rest(model, start, limits)
+        y, v = _nearest_rest(model, start, effective_limits(model, config, start))
         steps.append(Step(y, end - y, v))
     return steps
 

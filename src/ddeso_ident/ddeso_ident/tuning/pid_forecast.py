@@ -68,8 +68,7 @@ def run(
     a, b, c = (matrix.T for matrix in model.low_order)
     still, spring = model.holding()
     rest = still + spring @ start
-    held = (rest - chains.loads(start.tolist())).tolist()
-    u = np.tile([chain.inverse(v) for chain, v in zip(chains, held, strict=True)], (count, 1))
+    u = np.tile(chains.holding(rest, start), (count, 1))
     terms = Terms(model, gains, limits, u)
     movers = [[[p.mover() for _ in range(count)] for p in chain.motion_parts] for chain in chains]
     counted = model.resolution[outputs] > 0
@@ -86,7 +85,7 @@ def run(
             force = list(map(chain.effective, u[:, i].tolist()))
             if load := chain.load:
                 place = (y + (load.delay + 0.5) * (y - before))[:, load.output].tolist()
-                force = [f + load.at(x) for f, x in zip(force, place, strict=False)]
+                force = list(map(chain.mapped, force, place))
             if movers[i]:
                 of_speed = chain.motion_parts[0].of_speed
                 hold = (

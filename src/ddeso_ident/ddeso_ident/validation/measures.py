@@ -1,13 +1,20 @@
 """Measures how far a model can be trusted, on the records that it came from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ddeso_core import Model
+from ddeso_core import DataError, Model
 from ddeso_core.arrays import Array, Record
-from ddeso_core.identification.feedback_records import has_feedback, unexplained
+from ddeso_core.identification.feedback_records import (
+    best_order,
+    has_feedback,
+    is_short,
+    reopened,
+    unexplained,
+)
 from ddeso_core.identification.hankel import excitation_condition, window_count, windows
 from ddeso_core.identification.predictors import Regression
 from ddeso_core.identification.time_scale import HORIZON
@@ -64,6 +71,9 @@ def validate(model: Model, records: Sequence[Record]) -> Validation:
     linear = [(model.actuator.respond(u, y), y) for u, y in data]
     regression = Regression(linear, "incremental", model.past, model.horizon)
     train, test = regression.split(linear)
+    if is_short(linear, depth):
+        with suppress(DataError):
+            train = reopened(train, best_order(train), depth)
     coefficients = regression.solve(regression.factor(train), model.regularisation)
     errors = regression.errors(regression.factor(test), coefficients)
     predictor, outputs = regression.predictor(coefficients), model.outputs
@@ -84,7 +94,7 @@ def validate(model: Model, records: Sequence[Record]) -> Validation:
     guesses = (now, lately, measured.mean(axis=0))
     longest = max(parts, key=lambda part: len(part[0]))
 
-    sensor = np.where(model.resolution > 0, model.resolution / np.sqrt(12), model.rest_tolerance)
+    sensor = replace(model, noise=None).sensor_noise
     floor = np.sqrt(sensor**2 + predictor.p2[-outputs:] ** 2 @ np.tile(sensor**2, model.past))
 
     return Validation(

@@ -83,8 +83,11 @@ def judge(
 def _faults(model: Model, records: Sequence[Record]) -> Iterator[Finding]:
     """For each output, the likeliest fault of the rig or its sensor, if there is one."""
     signals, stops = model.signals, causes.end_stops(records)
+    # Where its gain is high, a rig that varies leaps without any fault.
+    varies = any(chain.gain for chain in model.actuator)
+    driven = [(model.actuator.respond(u, y), y) for u, y in records] if varies else records
     for j, (name, unit) in enumerate(zip(signals.output_names, signals.output_units, strict=True)):
-        jumps, ends = causes.jumps(records, j), [s.place for s in stops if s.output == j]
+        jumps, ends = causes.jumps(driven, j), [s.place for s in stops if s.output == j]
         if causes.is_unsigned(records, j):
             yield Finding(
                 BAD,

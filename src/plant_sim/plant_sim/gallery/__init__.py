@@ -8,6 +8,7 @@ from plant_sim.gallery.loaded import Conveyor, Gantry, Heater, LinearMotor, Serv
 from plant_sim.gallery.maps import CoupledDrives, SoftDrive, SpeedController, Valve
 from plant_sim.gallery.mujoco_rigs import Gear, GravityArm
 from plant_sim.gallery.servos import CleanServo, Emps, Pendulum, StickyServo, Turntable
+from plant_sim.gallery.varying import ConicalTank, Furnace, LiftArm, MixingTank
 
 ACTUATOR_RIGS: dict[str, type[GalleryRig]] = {
     rig.__name__: rig
@@ -28,22 +29,30 @@ ACTUATOR_RIGS: dict[str, type[GalleryRig]] = {
 LOAD_RIGS: dict[str, type[GalleryRig]] = {
     rig.__name__: rig for rig in (Servo, Conveyor, SoftBelt, Heater, Gantry, LinearMotor)
 }
-RIGS = ACTUATOR_RIGS | LOAD_RIGS
+VARYING_RIGS: dict[str, type[GalleryRig]] = {
+    rig.__name__: rig for rig in (LiftArm, ConicalTank, Furnace, MixingTank)
+}
+RIGS = ACTUATOR_RIGS | LOAD_RIGS | VARYING_RIGS
 
 __all__ = [
     "ACTUATOR_RIGS",
     "LOAD_RIGS",
     "RIGS",
+    "VARYING_RIGS",
     "CleanServo",
+    "ConicalTank",
     "Conveyor",
     "CoupledDrives",
     "Emps",
+    "Furnace",
     "GalleryRig",
     "Gantry",
     "Gear",
     "GravityArm",
     "Heater",
+    "LiftArm",
     "LinearMotor",
+    "MixingTank",
     "Pendulum",
     "Servo",
     "SoftBelt",

@@ -23,6 +23,7 @@ class GalleryRig(ABC):
             `play`. It is empty for a twin.
         load: A force that pushes the rig on, in the first input's unit. It may be set at any time.
         gain: A factor on what the actuator gives. It may be set at any time.
+        inertia: A factor on the mass or the capacity of `Servo` and the varying rigs. Likewise.
     """
 
     sample_time: ClassVar[float] = 0.01
@@ -38,7 +39,7 @@ class GalleryRig(ABC):
     level: ClassVar[float] = 2.0  # an excitation that works, on each side of the safe input
     return_beyond: ClassVar[float | None] = 1.0
     stabiliser: ClassVar[dict[str, float] | None] = None
-    load, gain = 0.0, 1.0
+    load, gain, inertia = 0.0, 1.0, 1.0
 
     def __init__(self, seed: int = 0, flawless: bool = False, run: int = 0) -> None:
         self.seed, self.flawless = seed, flawless

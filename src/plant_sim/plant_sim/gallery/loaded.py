@@ -19,8 +19,10 @@ class Servo(GalleryRig):
         self._band = self._flaw("band", (-self._about(0.1), self._about(0.12)), (0.0, 0.0))
         friction = self._flaw("friction", (self._about(0.1),) * 2, (0.0, 0.0))
         self._axis = Axis(self._about(4.0), self._about(0.12), friction)
+        self._lag = self._axis.lag
 
     def advance(self, seconds: float) -> None:
+        self._axis.lag = self.inertia * self._lag
         self._axis.advance(self._force(past_band(self._u[0], self._band)), seconds)
 
     def true_outputs(self) -> list[float]:
