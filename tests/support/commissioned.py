@@ -71,7 +71,7 @@ def run(own, rig, wanted, load=None, gain=1.0, dropped=0.0, injected=None, each=
             lost_at = k
             break
         commands.append(u)
-        errors.append(rig.true_outputs() - wanted[k])
+        errors.append(rig.true_outputs()[: wanted.shape[1]] - wanted[k])
         rig.load, applied = span * float(load(k)) if load else 0.0, applied if drops[k] else u
         y = rig.step((applied + injected(k) if injected else applied).tolist())
     return Run(np.array(commands), np.array(errors), lost_at)
@@ -96,6 +96,29 @@ def changed(name, wave, what, factor, ramp=1, seed=0, **settings):
     errors = np.abs(done.errors)
     late, early = errors[-PERIOD - 100 : -100].mean(), errors[start - PERIOD : start].mean()
     return Changed(np.inf if done.lost_at else late / early, own.estimate.change[0])
+
+
+def with_and_without_sensor(name, seed=0, behind=False):
+    """The errors at a level of a rig with an uncontrolled output, and of the same without it.
+
+    The heater's load is its own draught. The belt gets steps, at its motor or `behind` it.
+    """
+    kind, errors = RIGS[name], []
+    own = {"outputs": dict([next(iter(kind.outputs.items()))]), "uncontrolled": ()}
+    blind = type(name, (kind,), own | {"read": lambda rig: kind.read(rig)[:1]})
+    values = blind(seed).configuration("square") | {"seed": seed}
+    final = commission(configs.from_text(yaml.safe_dump(values), name), blind(seed)).final
+    loads = 0.1 * np.repeat([0, -1, 0, 0.7, -0.4, 0], [600, 290, 330, 270, 310, 200])
+    for made, each in (
+        (loop(name, seed), kind),
+        (configs.build_loop(final.config, final.model), blind),
+    ):
+        rig = each(seed, run=1)
+        steps = 0 * loads if hasattr(rig, "ambient") else loads
+        at_input = np.ptp(rig.input_limits) * steps
+        where = {"load": steps.__getitem__} if behind else {"injected": at_input.__getitem__}
+        errors.append(run(made, rig, level(rig, len(loads)), **where).error(600))
+    return errors
 
 
 def injected_sensitivity(name, frequency, seed=0):

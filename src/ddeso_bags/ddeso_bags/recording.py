@@ -83,8 +83,8 @@ class Run:
     state: str = ""
     reason: str = ""
     source: int | None = None
-    actuator: Any = None
-    """The observer's last message on the actuators, if the bag has one."""
+    announced: list[Any] = field(default_factory=list)
+    """The observer's messages on the actuators."""
     load: Any = None
     """The same on periodic loads and drifts."""
     outlooks: list[Outlook] = field(default_factory=list)
@@ -110,7 +110,7 @@ class Run:
                 texts = [getattr(message, name) for name in _TEXTS]
                 self.commands.add(message, (*texts, message.reference.tobytes()))
         elif kind == "Actuator":
-            self.actuator = message
+            self.announced.append(message)
         elif kind == "Load":
             self.load = message
             sizes = map(math.hypot, message.cosine, message.sine)

@@ -37,6 +37,8 @@ def configured(line: Timeline, config: Config | None) -> Timeline:
         near, rows = NEAR * np.nan_to_num(high - low, posinf=0), line.steps > step
         saturated[rows] = ((line.u <= low + near) | (line.u >= high - near)).any(axis=1)[rows]
     period = config.steps(config.reference.period) if config else 0
+    if config and list(line.signals.output_names) == config.signals.outputs:
+        line = line.narrowed(config.signals.controlled)
     return replace(line, input_limits=limits, saturated=saturated, period=period)
 
 
@@ -99,6 +101,7 @@ def timeline(run: Run) -> Timeline:
         actuators=_actuators(run),
         load=at(estimates, estimates["load"], steps, inputs),
         outlooks=run.outlooks,
+        changes=_changes(run),
         preview=0 if run.live else max([1, *(len(e[3]) // (8 * outputs) for e in commands.extras)]),
         settings=[
             (step, text)
@@ -108,11 +111,20 @@ def timeline(run: Run) -> Timeline:
     )
 
 
+def _changes(run: Run) -> list[tuple[int, Array]]:
+    inputs, found = len(run.signals.input_names), []
+    before = np.ones((inputs, 3))
+    for message in run.announced:
+        if ((now := Actuators.from_message(message, inputs).changes) != before).any():
+            found.append((int(message.step), before := now))
+    return found
+
+
 def _actuators(run: Run) -> list[str]:
-    if run.actuator is None:
+    if not run.announced:
         return []
     signals = run.signals
-    chains = Actuators.from_message(run.actuator, len(signals.input_names))
+    chains = Actuators.from_message(run.announced[-1], len(signals.input_names))
     return [
         f"At the end, the actuator of {name} had {chain.describe(unit, signals.output_units)}."
         for name, unit, chain in zip(signals.input_names, signals.input_units, chains, strict=True)

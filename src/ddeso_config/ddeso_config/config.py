@@ -9,7 +9,7 @@ import yaml
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
-from ddeso_config import consistency, pid
+from ddeso_config import consistency, controlled, pid
 from ddeso_config.boards import BOARDS, whole_schema
 from ddeso_config.installed import share
 from ddeso_config.limits import output_limits
@@ -151,7 +151,8 @@ def signals(config: Config) -> Signals:
 def controller_arguments(config: Config) -> dict[str, Any]:
     """The keyword arguments of `ddeso_core.Controller`."""
     limits = config.controller.input_limits or config.guard.input_limits
-    return config.controller.model_dump(exclude={"engage_at", "law"}) | {"input_limits": limits}
+    own = {"input_limits": limits, "output_weight": controlled.output_weight(config)}
+    return config.controller.model_dump(exclude={"engage_at", "law"}) | own
 
 
 def law_settings(config: Config) -> dict[str, Any]:

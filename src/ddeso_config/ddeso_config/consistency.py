@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ddeso_config import pid, references
+from ddeso_config import controlled, pid, references
 from ddeso_config.schema import Config
 from ddeso_core.arrays import limit_pair, per_channel, weight_matrix
 from ddeso_core.errors import ConfigError
@@ -23,10 +23,11 @@ def check_loop(config: Config) -> None:
         if units is not None and len(units) != size:
             raise ConfigError(f"signals.{name}_units must have one unit for each {name}: {size}.")
 
+    controlled.check(signals)
     limit_pair(guard.input_limits, m, "guard.input_limits")
     limit_pair(guard.output_limits, p, "guard.output_limits")
 
-    weight_matrix(controller.output_weight, p, "controller.output_weight", definite=False)
+    weight_matrix(controlled.output_weight(config), p, "controller.output_weight", definite=False)
     weight_matrix(controller.move_weight, m, "controller.move_weight", definite=True)
     limit_pair(controller.output_limits, p, "controller.output_limits")
     per_channel(controller.move_limit or 1.0, m, "controller.move_limit")

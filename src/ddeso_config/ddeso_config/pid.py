@@ -17,6 +17,7 @@ def check(config: Config) -> None:
         raise ConfigError(
             f"pid.outputs names '{name}', which is no output. {suggest(name, outputs)}"
         )
+    outputs = [outputs[j] for j in config.signals.controlled]
     runs = config.controller.law == PID
     if (runs or pid.outputs) and len(pid.outputs or outputs) != len(inputs):
         raise ConfigError(
@@ -35,7 +36,7 @@ def settings(config: Config) -> dict[str, Any]:
     pid, outputs = config.pid, config.signals.outputs
     return pid.model_dump() | {
         "filter_time": pid.filter_time or [config.sample_time],
-        "outputs": [outputs.index(name) for name in pid.outputs or outputs],
+        "outputs": [outputs.index(name) for name in pid.outputs or ()] or config.signals.controlled,
         "input_limits": config.controller.input_limits or config.guard.input_limits,
         "move_limit": config.controller.move_limit,
         "safe_input": config.guard.safe_input,

@@ -84,6 +84,15 @@ class SignalSettings(Section):
     outputs: Names = setting(["y1"], "Names of the outputs.")
     input_units: Names | None = setting(None, "Their SI units.")
     output_units: Names | None = setting(None, "Their SI units; `rad` for an angle.")
+    uncontrolled: Names | None = setting(
+        None,
+        "Outputs that help the prediction but have no reference, such as a room's temperature.",
+    )
+
+    @property
+    def controlled(self) -> list[int]:
+        """The places of the outputs that have a reference."""
+        return [j for j, name in enumerate(self.outputs) if name not in (self.uncontrolled or ())]
 
 
 class GuardSettings(Section):

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -136,3 +136,12 @@ def weight_matrix(value: ArrayLike, size: int, name: str, *, definite: bool) -> 
         kind = "positive" if definite else "non-negative, and positive for some channel"
         raise ConfigError(f"{name} must be {kind}, not {np.asarray(value).tolist()}.")
     return weight
+
+
+def widened(values: Array, columns: Sequence[int], width: int) -> Array:
+    """With zeros beside these `columns`, if its last axis has just them. Or else as it is."""
+    if values.shape[-1:] != (len(columns),) or len(columns) == width:
+        return values
+    whole = np.zeros((*values.shape[:-1], width))
+    whole[..., columns] = values
+    return whole

@@ -155,6 +155,8 @@ class Loop:
         rows = reference
         if type(rows) is not np.ndarray or rows.dtype is not FLOAT:
             rows = numbers(rows, "reference")
+        if self._outputs > 1:
+            rows = self.controller.for_all_outputs(rows)
         if live := self._forecasts and rows.ndim < 2 and rows.size == self._outputs:
             rows = self.forecaster.rows(rows if rows.ndim else rows[None])
         self.controller.aim(rows)

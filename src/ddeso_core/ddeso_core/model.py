@@ -11,8 +11,8 @@ from ddeso_core.actuators import Actuators
 from ddeso_core.arrays import Array
 from ddeso_core.errors import ConfigError, ModelError
 from ddeso_core.estimation.projection import Gain
-from ddeso_core.identification.predictors import Predictor
-from ddeso_core.identification.reduction import LowOrder, reduced
+from ddeso_core.identification.predictors import Predictor, Simulation
+from ddeso_core.identification.reduction import LowOrder, reduced, toeplitz
 from ddeso_core.signals import Signals
 
 
@@ -122,6 +122,22 @@ class Model:
         return reduced(self.absolute, span, self.sensor_noise, min(samples, 100))
 
     @property
+    def unmoved(self) -> Array:
+        """(p,): whether each output is one that no input moves, such as an ambient temperature."""
+        return np.asarray(~np.hstack([self.absolute.p1, self.absolute.gamma]).any(axis=1))
+
+    def without_surroundings(self, steps: int) -> Array:
+        """A matrix that takes the `unmoved` outputs, and their effect, out of so many samples."""
+        if not self.unmoved.any():
+            return np.eye(steps * self.outputs)
+        rig, pulses = Simulation(self.absolute, (self.outputs,)), []
+        rig.y[...] = np.diag(self.unmoved)
+        for _ in range(steps):
+            pulses.append(rig.y.T)
+            rig.advance(np.zeros((self.outputs, self.inputs)))
+        return np.eye(steps * self.outputs) - toeplitz(np.array(pulses))
+
+    @property
     def kappa(self) -> float:
         """Lemma 1's κ: the gain from the mismatch's variation in a window to the error of d̂."""
         return float(np.linalg.norm(self.gain.l_u, 2))
@@ -148,7 +164,7 @@ class Model:
         leak = np.eye(outputs) - own.p2.reshape(outputs, -1, outputs).sum(axis=1)
         low, high = self.actuator.effective(self.input_range.T)
         middle, span = (low + high) / 2, high - low
-        reach = np.abs(self.phi) @ span
+        reach = np.where(self.unmoved, np.inf, np.abs(self.phi) @ span)
         solve = span[:, None] * np.linalg.pinv(self.phi * span / reach[:, None]) / reach
         return middle - solve @ (own.offset + self.phi @ middle), solve @ leak
 

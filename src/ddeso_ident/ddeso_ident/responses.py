@@ -27,7 +27,7 @@ def loop_radius(model: Model, gain: Array, factor: float = 1.0) -> float:
     a[-p:, : moves + m] *= factor
     b[-p:] *= factor
     deeper = np.insert(gain, [0] * m + [moves] * p, 0, axis=1)
-    return float(np.abs(np.linalg.eigvals(a + b @ deeper)).max())
+    return stability.radius(model, gain, a + b @ deeper)
 
 
 def simulate(

@@ -42,7 +42,7 @@ def controller(line: Timeline, model: Model | None) -> Controller | None:
     if model is None or line.mode not in ("off", "paper", "learned") or not line.settings:
         return None
     try:
-        model.check_plant(line.sample_time, line.signals)
+        model.check_plant(line.sample_time, line.everything.signals)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UnstableTuningWarning)
             return Controller(model, **line.last_settings)
@@ -145,7 +145,8 @@ def _tried(line: Timeline, score: Score, own: Controller) -> Iterator[Cause]:
         fact = f"Tried with move_weight {factor:,.0f} times lower, which is still robust."
         remedy = "ask `ddeso tune` for a shorter settling time."
         yield Cause("the gentle tuning", best, fact, remedy)
-    fact = f"Its noise or rounding is {listed(model.sensor_noise, s.output_names, s.output_units)}."
+    noise = model.sensor_noise[line.everything.controlled]
+    fact = f"Its noise or rounding is {listed(noise, s.output_names, s.output_units)}."
     yield Cause("the sensor", gain(sensor=False), fact, "only a finer sensor would gain much.")
     yield Cause(
         "what the model does not know",
@@ -209,10 +210,10 @@ class _Repeat:
         preview = line.preview if preview is None else preview
         try:
             loop = Loop(model, **self._own.law.settings | changes, stop_when_lost=False)
-            rig = FittedRig(model, line.y[start], sensor=sensor)
+            rig = FittedRig(model, line.everything.y[start], sensor=sensor)
             u, y = rig.u, rig.y
             for k in range(start, self._stop):
-                errors.append(np.abs(y - reference[k]))
+                errors.append(np.abs(y[line.everything.controlled] - reference[k]))
                 coming = min(k + 1, len(reference) - 1)
                 rows = reference[coming : coming + preview] if preview else reference[k]
                 command = loop.step(u, y, rows).u

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ddeso_core import linear_controller, linear_rig
-from ddeso_report import causes, loads, outputs, page, scoring
+from ddeso_report import causes, changes, loads, outputs, page, scoring
 from ddeso_report.comparison import Entry
 
 MAT_START = "MATLAB 5.0 MAT-file, written by ddeso report"
@@ -63,6 +63,10 @@ def _variables(entry: Entry, rows: slice | None) -> dict[str, Any]:
         found["estimated_load" if name == "load" else name.replace(" ", "_")] = values
     for name in ("input_names", "input_units", "output_names", "output_units"):
         found[name] = np.array(getattr(line.signals, name), dtype=object)
+    found["rig_change"] = changes.columns(line)
+    if whole := line.measured:
+        found["uncontrolled"] = whole.y[:, whole.others]
+        found["uncontrolled_names"] = np.array(whole.signals.output_names, object)[whole.others]
     if entry.model:
         found["rig"] = linear_rig(entry.model)._asdict()
     if (own := causes.controller(line, entry.model)) and own.compensation != "paper":

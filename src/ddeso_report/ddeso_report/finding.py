@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddeso_core import Model
-from ddeso_report import causes, loads, metrics, scoring
+from ddeso_report import causes, changes, loads, metrics, scoring
 from ddeso_report.causes import MOSTLY, OFTEN, WORTH, Cause
 from ddeso_report.page import Block, listed, quantity, shown
 from ddeso_report.scoring import Score
@@ -139,7 +139,7 @@ def finding(
         text.append("This run has no reference, so it shows no tracking.")
     else:
         text += [judged.outcome(), *judged.remarks(), scored(line, judged.score), *_plain(line)]
-    text += [*(line.actuators or actuators), *loads.found(line)]
+    text += [*(line.actuators or actuators), *changes.found(line), *loads.found(line)]
     return Block("Finding", [*text, f"Next: {_advice(line, judged)}"])
 
 

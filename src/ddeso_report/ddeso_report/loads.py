@@ -13,6 +13,12 @@ from ddeso_report.timeline import Timeline
 GOOD_PART = 0.15  # of the run: what held for less is told only if it held at the end
 APART = 1.08  # frequencies whose ratio is greater belong to two tones
 HOLDS = 2 * BLOCK  # steps: tones and drifts are renewed at every block, so an older one has lapsed
+_CAPTIONS = {
+    "load": "The load that depends on an output, such as cogging or gravity, as the model holds "
+    "it. What grows in proportion to the output belongs to the linear model, and is not shown.",
+    "gain": "How strongly the rig answers its input at each level of the output, over its mean in "
+    "the records. The controller divides by it, so the loop's margins are the same at every level.",
+}
 
 
 def _holding(line: Timeline) -> Array:
@@ -91,19 +97,20 @@ def _when(rows: Array) -> str:
 
 
 def maps(model: Model) -> list[Block]:
-    """A plot of each load that depends on an output, if the model has any."""
-    parts = [(i, chain.load) for i, chain in enumerate(model.actuator) if chain.load]
-    if not parts:
-        return []
-    caption = (
-        "The load that depends on an output, such as cogging or gravity, as the model holds it. "
-        "What grows in proportion to the output belongs to the linear model, and is not shown."
-    )
-    s = model.signals
-    with plot("Load map", caption, len(parts), share_x=False) as block:
-        for (i, part), axes in zip(parts, block.axes, strict=True):
-            scale, unit = shown_unit(s.output_units[part.output])
-            axes.plot(scale * part.places, part.values)
-            axes.set(xlabel=label(s.output_names[part.output], unit))
-            axes.set(ylabel=label(f"load on {s.input_names[i]}", s.input_units[i]))
-    return [block]
+    """Plots of each load and each gain that depends on an output, if the model has any."""
+    s, blocks = model.signals, []
+    for kind, caption in _CAPTIONS.items():
+        parts = [
+            (i, chain.parts[kind]) for i, chain in enumerate(model.actuator) if kind in chain.parts
+        ]
+        if not parts:
+            continue
+        with plot(f"{kind.title()} map", caption, len(parts), share_x=False) as block:
+            for (i, part), axes in zip(parts, block.axes, strict=True):
+                scale, unit = shown_unit(s.output_units[part.output])
+                axes.plot(scale * part.places, part.values)
+                axes.set(xlabel=label(s.output_names[part.output], unit))
+                unit = s.input_units[i] if kind == "load" else ""
+                axes.set(ylabel=label(f"{kind} on {s.input_names[i]}", unit))
+        blocks.append(block)
+    return blocks

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ddeso_report import loads, metrics, scoring
+from ddeso_core.actuators.change import FACTORS
+from ddeso_report import changes, loads, metrics, scoring
 from ddeso_report.page import Block, label, listed, per_second, plot, quantity, thinned
 from ddeso_report.page import shown_unit as shown_unit
 from ddeso_report.timeline import Timeline
@@ -96,7 +97,7 @@ def settings_table(line: Timeline) -> Block:
 
 def plots(line: Timeline) -> list[Block]:
     """Outputs and commands, then the load, the mismatch and the latency if the run has them."""
-    blocks = [_outputs(line), _inputs(line)]
+    blocks = [_outputs(line), *_uncontrolled(line), _inputs(line), *changes.blocks(line)]
     if np.isfinite(line.load).any():
         blocks.append(_load(line))
     if np.isfinite(line.d_hat).any():
@@ -152,6 +153,20 @@ def _outputs(line: Timeline) -> Block:
             )
         block.axes[-1].set(xlabel=time_label)
     return block
+
+
+def _uncontrolled(line: Timeline) -> list[Block]:
+    if not (whole := line.measured):
+        return []
+    (time, time_label), others = time_axis(line), whole.others[:MOST_PLOTTED]
+    caption = "These help the prediction, and have no reference."
+    with plot("Uncontrolled outputs", caption, len(others)) as block:
+        for j, axes in zip(others, block.axes, strict=True):
+            scale, unit = shown_unit(whole.signals.output_units[j])
+            axes.plot(*thinned(time, scale * whole.y[:, j]))
+            axes.set(ylabel=label(whole.signals.output_names[j], unit))
+        axes.set(xlabel=time_label)
+    return [block]
 
 
 def _inputs(line: Timeline) -> Block:
@@ -223,11 +238,11 @@ def _latency(line: Timeline) -> Block:
 
 def to_csv(line: Timeline) -> str:
     """One row per step, in SI units. Every heading starts with a fixed word, never a formula."""
-    s = line.signals
+    s, whole = line.signals, line.everything.signals
     outputs = list(map(label, s.output_names, s.output_units))
     inputs = list(map(label, s.input_names, s.input_units))
     groups = [
-        ("output", outputs, line.y),
+        ("output", list(map(label, whole.output_names, whole.output_units)), line.everything.y),
         ("reference", outputs, line.reference),
         ("applied", inputs, line.u),
         ("d_hat", inputs, line.d_hat),
@@ -237,7 +252,8 @@ def to_csv(line: Timeline) -> str:
         ("latency", ["(s)"], line.latency[:, None]),
     ]
     headings = [f"{kind} {name}" for kind, names, _ in groups for name in names]
-    per_input = loads.columns(line)
+    factors = zip(FACTORS, np.moveaxis(changes.columns(line), 2, 0), strict=True)
+    per_input = loads.columns(line) | {f"{n} factor": ([""] * len(inputs), x) for n, x in factors}
     later = [
         f"{kind} {label(name, unit)}"
         for kind, (units, _) in per_input.items()

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,19 @@ class Outlook(NamedTuple):
     """For each input, the drift in a step."""
     tones: Sequence[tuple[int, float, float]]
     """The input, the frequency in radians a step, and the amplitude of each periodic load."""
+
+
+class Measured(NamedTuple):
+    """All of a run's outputs."""
+
+    signals: Signals
+    y: Array
+    controlled: list[int]
+
+    @property
+    def others(self) -> list[int]:
+        """The places of those that have no reference."""
+        return [j for j in range(self.y.shape[1]) if j not in self.controlled]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +79,30 @@ class Timeline:
     """Rows of the reference that the controller was told, or 0 for a live one."""
     marked: tuple[int, int] | None = None
     """The first step to score and the one after the last, if the run was a trial."""
+    changes: Sequence[tuple[int, Array]] = ()
+    """Each step from which the observer had other factors on the rig, `(inputs, 3)`."""
+    measured: Measured | None = None
+    """All outputs, if `y` holds only those that have a reference."""
+
+    def narrowed(self, controlled: Sequence[int]) -> "Timeline":
+        """With only these outputs in `signals`, `y` and `reference`."""
+        s, places = self.signals, list(controlled)
+        if self.measured or len(places) == len(s.output_names):
+            return self
+        names, units = (tuple(each[j] for j in places) for each in (s.output_names, s.output_units))
+        whole = self.reference.shape[1] > len(places)
+        return replace(
+            self,
+            signals=replace(s, output_names=names, output_units=units),
+            y=self.y[:, places],
+            reference=self.reference[:, places] if whole else self.reference,
+            measured=Measured(s, self.y, places),
+        )
+
+    @property
+    def everything(self) -> Measured:
+        """All outputs, with those that have no reference."""
+        return self.measured or Measured(self.signals, self.y, list(range(self.y.shape[1])))
 
     @classmethod
     def of(cls, signals: Signals, sample_time: float, steps: Array, **known: Any) -> "Timeline":

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ddeso_core import Command, Loop
+from ddeso_core import Command, Controller, Loop
 from ddeso_core.arrays import Array
 from ddeso_core.estimation.watch import STOPS
 from ddeso_rig.follower import Follower
@@ -74,12 +74,17 @@ class LoopPolicy(Policy):
         messages = self._estimated(measurement)
         self.lost = command.status if command.status in STOPS else ""
         if self._tells:
-            if live := self._live.take(measurement, np.asarray(reference, float)):
+            if live := self._live.take(measurement, self._widened(reference)):
                 messages.append((LIVE_REFERENCE, live))
             rows, stamp = loop.reference, measurement.stamp
             message = self._commands.take(stamp, at, command, rows, loop.used_estimate)
             messages.append((COMMAND, message))
         return Answer(command.u, messages)
+
+    def _widened(self, reference: ArrayLike) -> Array:
+        values, controller = np.asarray(reference, float), self._loop.controller
+        whole = values.ndim == 2 or not isinstance(controller, Controller)
+        return values if whole else controller.for_all_outputs(values)
 
     def _estimated(self, measurement: Any) -> Sent:
         observer, estimate = self._loop.observer, self._loop.estimate

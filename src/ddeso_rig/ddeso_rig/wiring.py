@@ -122,6 +122,7 @@ def _problems(config: Config, answers: Array) -> list[str]:
     signals = config.signals
     dead = [name for name, row in zip(signals.inputs, answers, strict=True) if not row.any()]
     still = [name for name, row in zip(signals.outputs, answers.T, strict=True) if not row.any()]
+    still = [name for name in still if name not in (signals.uncontrolled or ())]
     problems = [
         f"Nothing answered {name}. Check the power and the cables of the actuator and the "
         "sensor, or raise --size past the dead zone."

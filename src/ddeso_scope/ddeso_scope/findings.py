@@ -1,6 +1,7 @@
 """What the observer has found in each input's actuator and load, in words and as curves."""
 
 import math
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ddeso_core import ConfigError, DataError, files
 from ddeso_core.actuators import Actuators, Band, Chain
+from ddeso_core.actuators.change import in_words
 from ddeso_core.arrays import Array, limit_pair
 from ddeso_core.estimation.loads import Outlook
 from ddeso_core.estimation.waves import BLOCK
@@ -25,6 +27,30 @@ def input_limits(config: str) -> list[Any]:
         values = files.parse_yaml(config, "The configuration", ConfigError)
         return [values[section]["input_limits"] for section in ("guard", "controller")]
     return []
+
+
+def uncontrolled(config: str) -> list[str]:
+    """The outputs that have no reference, as a configuration's text names them."""
+    with suppress(ConfigError, LookupError, TypeError):
+        values = files.parse_yaml(config, "The configuration", ConfigError)
+        return list(values["signals"]["uncontrolled"])
+    return []
+
+
+def changes(history: History, announced: Iterable[Any]) -> list[list[str]]:
+    """For each input, a phrase for each change of the rig in these `Actuator` messages."""
+    inputs = len(history.signals.input_names)
+    before, phrases = np.ones((inputs, 3)), [list[str]() for _ in range(inputs)]
+    for message in (each for each in announced if each.run == history.run):
+        with suppress(DataError):
+            now, time = (
+                Actuators.from_message(message, inputs).changes,
+                message.step * history.sample_time,
+            )
+            for i in np.flatnonzero((now != before).any(axis=1)).tolist():
+                phrases[i].append(f"From {time:.4g} s on, the rig {in_words(*now[i])}.")
+            before = now
+    return phrases
 
 
 def of_inputs(

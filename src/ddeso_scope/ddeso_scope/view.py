@@ -6,12 +6,16 @@ import time
 from collections import deque
 from typing import Any
 
+import numpy as np
+
+from ddeso_core.actuators import Change
 from ddeso_rig.follower import plant_signals
 from ddeso_rig.guard import REQUESTS
 from ddeso_scope import findings
 from ddeso_scope.history import CAPACITY, History
 
 SAME_RUN = 0.25  # s; a message with no run's name that comes so soon after a measurement is its own
+CHANGES = 20  # of the rig: the newest so many are listed
 SILENCE = 2.0  # s; a plant that runs sends its status five times a second
 
 
@@ -38,6 +42,8 @@ class View:
             # These can come before the first measurement of their run.
             self._status: Any = None
             self._actuator: Any = None
+            self._changes: deque[Any] = deque(maxlen=CHANGES)
+            self._uncontrolled: list[str] = []
             self._load: Any = None
             self._progress: Any = None
             self._limits: list[Any] = []
@@ -82,7 +88,10 @@ class View:
 
     def on_actuator(self, message: Any) -> None:
         """Keeps what the observer has learned last."""
-        self._actuator = message
+        with self._lock:
+            last, self._actuator = self._actuator, message
+            if Change.name in [*message.kinds, *(last.kinds if last else ())]:
+                self._changes.append(message)
 
     def on_load(self, message: Any) -> None:
         """Keeps what the observer has last found in the load."""
@@ -91,6 +100,7 @@ class View:
     def on_config(self, message: Any) -> None:
         """Keeps the input limits."""
         self._limits = findings.input_limits(message.text)
+        self._uncontrolled = findings.uncontrolled(message.text)
 
     def on_progress(self, message: Any) -> None:
         """Keeps how far a commissioning is."""
@@ -123,7 +133,10 @@ class View:
             first, columns = history.since(step if run == history.run else 0)
             behind = first + columns["missed"].shape[1] <= history.newest
             applied, missed, counted = history.applied_range(), history.missed, history.counted
+            announced = list(self._changes)
         signals = history.signals
+        idle = [name in self._uncontrolled for name in signals.output_names]
+        columns["reference"] = np.where(np.c_[idle], np.nan, columns["reference"])
         status, actuator, load, progress = (
             message if message is not None and message.run == history.run else None
             for message in (self._status, self._actuator, self._load, self._progress)
@@ -148,6 +161,7 @@ class View:
             "missed": missed,
             "compensation": history.compensation,
             "actuators": findings.of_inputs(history, actuator, load, applied, self._limits),
+            "changes": findings.changes(history, announced),
             "commissioning": progress and _told(progress),
         }
 

@@ -8,10 +8,11 @@ import numpy as np
 from ddeso_msgs.msg import Reference as Block
 
 from ddeso_config import references
+from ddeso_config.controlled import narrowed
 from ddeso_config.references import Limited, Reference, is_limited
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError, DataError
-from ddeso_core.arrays import Array
+from ddeso_core.arrays import Array, widened
 from ddeso_rig.joint_trajectory import Trajectory
 from ddeso_rig.reference import AHEAD, block
 from ddeso_runtime import topics
@@ -22,7 +23,7 @@ NOT_LIVE = ("preview", "forecast")  # the controller reads these, and only as it
 
 class _SetPoint(Reference):
     def __init__(self, config: Config, values: Any) -> None:
-        super().__init__(config)
+        super().__init__(narrowed(config))
         self.rest = self.middle = np.array(values)
         self.waves = False
 
@@ -77,7 +78,9 @@ class ReferenceNode(DdesoNode):
             self._measurements = topics.MEASUREMENT.subscribe(self, self._on_measurement)
 
     def _staying(self, config: Config) -> Reference | None:
-        return _SetPoint(config, self._status.y) if self._status else None
+        return self._status and _SetPoint(
+            config, np.take(self._status.y, config.signals.controlled)
+        )
 
     def _follow(self, config: Config, wanted: Reference | None) -> None:
         """Under limits, the new reference is approached from the last row that was commanded."""
@@ -85,7 +88,7 @@ class ReferenceNode(DdesoNode):
         if wanted and is_limited(config):
             goes_on = old and (now or config.reference.kind == "topic")
             start = (now + 2, old.rows(now, 2)) if old and goes_on else ()
-            reference = Limited(config, wanted, *start)
+            reference = Limited(narrowed(config), wanted, *start)
         self._wanted, self._reference = wanted, reference
 
     def _on_measurement(self, measurement: Any) -> None:
@@ -108,7 +111,7 @@ class ReferenceNode(DdesoNode):
             self._reference.prepare(status.elapsed + 2 * AHEAD)
 
     def _on_setpoint(self, message: Any) -> None:
-        outputs = len(self.config.signals.outputs)
+        outputs = len(self.config.signals.controlled)
         if self.config.reference.kind != "topic":
             self._refuse("Set-point ignored: reference.kind is not `topic`.")
         elif len(message.data) != outputs or not all(map(math.isfinite, message.data)):
@@ -126,7 +129,7 @@ class ReferenceNode(DdesoNode):
                 raise DataError("no plant is running yet. Send it again once one is.")
             clock, now = self.get_clock().now().nanoseconds, self._elapsed
             before = self._reference.rows(now - 1, 2)
-            self._accept(Trajectory(self.config, message, clock, now, before))
+            self._accept(Trajectory(narrowed(self.config), message, clock, now, before))
         except DataError as error:
             self._refuse(f"Trajectory ignored: {error}")
 
@@ -141,9 +144,13 @@ class ReferenceNode(DdesoNode):
         self.get_logger().warning(reason)
 
     def _publish(self) -> None:
+        signals = self.config.signals
         if isinstance(self._reference, _SetPoint):
             self._sent = range(2**62)
-            self._blocks.publish(Block(values=self._reference.rest.tolist(), holds=True))
+            values = widened(self._reference.rest, signals.controlled, len(signals.outputs))
+            self._blocks.publish(Block(values=values.tolist(), holds=True))
         elif self._reference is not None:
-            self._sent, rows = block(self._reference, self._status.elapsed if self._status else 0)
+            self._sent, rows = block(
+                self._reference, self._status.elapsed if self._status else 0, signals
+            )
             self._blocks.publish(Block(first=self._sent.start, values=array("d", rows.tobytes())))

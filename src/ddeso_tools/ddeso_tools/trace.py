@@ -37,8 +37,8 @@ class Trace:
         engaged = [is_engaged(step - 1, config.controller.engage_at, dt) for step in self._steps]
         reference = references.describe(config)
         rows = reference.rows(0, self._elapsed + 1)
-        covered, last = block(reference, self._elapsed - 1)  # which knows of the run's end
-        rows[-1] = last[self._elapsed - covered.start]
+        covered, last = block(reference, self._elapsed - 1, config.signals)  # which knows its end
+        rows[-1] = last[self._elapsed - covered.start, config.signals.controlled]
         return Timeline.of(
             configs.signals(config),
             dt,
@@ -47,4 +47,4 @@ class Trace:
             reference=rows[steps],
             compensation=np.where(engaged, config.controller.compensation, "off"),
             period=config.steps(config.reference.period),
-        )
+        ).narrowed(config.signals.controlled)

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from pydantic import create_model
 
+from ddeso_config.controlled import narrowed
 from ddeso_config.references import kinds
 from ddeso_config.references.limiter import Limited, is_limited
 from ddeso_config.references.reference import Reference
@@ -31,15 +32,18 @@ AllSettings: type[ReferenceSettings] = create_model(
 
 def check(config: Config) -> None:
     """Raises ConfigError for settings of the reference that do not fit. It reads no file."""
-    KINDS[config.reference.kind].Kind.check(config)
+    KINDS[config.reference.kind].Kind.check(narrowed(config))
 
 
 def unlimited(config: Config) -> Reference:
     """The configuration's reference, before its limits on speed and acceleration."""
-    return KINDS[config.reference.kind].Kind(config)
+    return KINDS[config.reference.kind].Kind(narrowed(config))
 
 
 def describe(config: Config) -> Reference:
-    """The configuration's reference. Raises ConfigError for a file that cannot be followed."""
+    """The configuration's reference, of the controlled outputs alone.
+
+    Raises ConfigError for a file that cannot be followed.
+    """
     reference = unlimited(config)
-    return Limited(config, reference) if is_limited(config) else reference
+    return Limited(narrowed(config), reference) if is_limited(config) else reference

@@ -16,6 +16,8 @@ import numpy as np
 from ddeso_core.actuators.kind import Part
 from ddeso_core.arrays import Array
 
+FACTORS = "inertia", "drag", "weight"
+
 
 @dataclass(frozen=True)
 class Change(Part):
@@ -59,7 +61,14 @@ class Change(Part):
         return damping + holding + (v - self.drag * damping - self.weight * holding) / self.inertia
 
     def describe(self, errors: Sequence[float], unit: str, output_units: Sequence[str]) -> str:
-        return (
-            f"a changed rig to drive, which takes {self.inertia:.2g} times the input to accelerate, "
-            f"{self.drag:.2g} times to keep moving and {self.weight:.2g} times to hold"
-        )
+        return f"a changed rig to drive, which {in_words(*self.factors)}"
+
+
+def in_words(inertia: float, drag: float, weight: float) -> str:
+    """What a rig with these factors does."""
+    if inertia == drag == weight == 1:
+        return "is as it was in the records"
+    return (
+        f"takes {inertia:.2g} times the input to accelerate, {drag:.2g} times to keep moving and "
+        f"{weight:.2g} times to hold"
+    )

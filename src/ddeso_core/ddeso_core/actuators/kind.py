@@ -31,8 +31,8 @@ class Evidence:
         levels: the distinct commands, in order.
         smooth: the input holds so few frequencies that `weigh` is not to be trusted.
         cost: the squared prediction error that remains with a chain on this input.
-        misfit: that error over the square of the predictor's gain, and so in the input's units. A
-            map of the outputs can lower `cost` by drowning the command, but not this.
+        misfit: that error, on held-out data if there are any, over the square of the predictor's
+            gain. A map of the outputs can lower `cost` by drowning the command, but not this.
         refined: the chain after the fit has adjusted its numbers.
         weigh: takes `(samples, k)` small changes of the effective input. It returns H `(k, k)`
             and g `(k,)`, such that adding them with weights x saves 2 gᵀx - xᵀHx of that error.

@@ -76,7 +76,7 @@ class OutputMap(Part):
         return (len(self.values) - 1 - LEAST_POINTS) // POINTS
 
     def splines(self, y: Array, *, level: bool) -> tuple[Array, Array]:
-        """Cubic B-splines, along the records and at the points, whose mean over the records is zero.
+        """Cubic B-splines, along the records and at the points. Their mean in the records is 0.
 
         If they are `level`, so is their mean slope. A map that rose wherever the rig mostly is
         would tell the fit the very outputs that it is to predict.

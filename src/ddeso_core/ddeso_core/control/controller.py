@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ddeso_core.actuators import Actuators
-from ddeso_core.arrays import FLOAT, Array, numbers, sample
+from ddeso_core.arrays import FLOAT, Array, numbers, sample, widened
 from ddeso_core.control import problem
 from ddeso_core.control.compensation import Compensation
 from ddeso_core.control.law import Law
@@ -40,7 +40,8 @@ class Controller(Rebuilt):
 
     Args:
         model: from `identify` or `Model.load`.
-        output_weight: cost per squared unit of tracking error.
+        output_weight: cost per squared unit of tracking error. An output with none only helps
+            the prediction, and the reference may leave it out.
         move_weight: cost per squared unit of change in the input.
         input_limits: `(lower, upper)` on the command, or None.
         move_limit: the largest change of the command in one step, or None.
@@ -144,6 +145,7 @@ class Controller(Rebuilt):
             )
         self.law, self.spectral_radius = law, law.spectral_radius
         self._gate = law.rejection and Gate(law.rejection, law.programme.layout.state)
+        self._inverse.rest.heed(law.tuning.controlled)
         self._use(self.actuators)
 
     @property
@@ -283,6 +285,8 @@ class Controller(Rebuilt):
         if type(rows) is not np.ndarray or rows.dtype is not FLOAT:
             rows = numbers(rows, "reference")
         horizon, outputs = shape = self._reference.shape
+        if rows.shape != shape:
+            rows = self.for_all_outputs(rows)
         if rows.shape == shape or rows.shape == (outputs,) or (rows.shape == () and outputs == 1):
             self._reference[...] = rows
         elif rows.ndim == 2 and len(rows) and rows.shape[1] == outputs:
@@ -294,6 +298,13 @@ class Controller(Rebuilt):
             )
         if not math.isfinite(self._flat_reference.dot(self._flat_reference)):
             raise DataError("reference is not finite. Give a number for every output.")
+
+    def for_all_outputs(self, reference: Array) -> Array:
+        """A reference may leave out the outputs that have no weight. This fills them in."""
+        controlled = self.law.tuning.controlled
+        if len(controlled) == self._outputs:
+            return reference
+        return widened(np.atleast_1d(reference), controlled, self._outputs)
 
     def _take(self, estimate: Estimate | None, y: list[float]) -> tuple[str, list[float]]:
         """Adopts what the mode uses of the estimate. Returns the mode, and the change of d̂."""
@@ -330,8 +341,8 @@ class Controller(Rebuilt):
         ratios = np.divide(inverse.gains, self._gains)
         self._history.reshape(self._model.past, -1)[:, : self._inputs] *= ratios
         shifts = np.subtract(inverse.pushes, self._pushes)
-        self._earlier_pushes = (self._earlier_pushes + shifts).tolist()
-        self._earlier_gains = (self._earlier_gains * ratios).tolist()
+        self._earlier_pushes = np.add(self._earlier_pushes, shifts).tolist()
+        self._earlier_gains = np.multiply(self._earlier_gains, ratios).tolist()
         self._pushes, self._gains = inverse.pushes, inverse.gains
 
     def _use(self, actuator: Actuators) -> None:

@@ -3,6 +3,7 @@
 Around zero effective input, every flicker of the sensor would send the command across the band.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -38,10 +39,15 @@ class Rest:
     """
 
     def __init__(self, model: Model) -> None:
-        self._tolerances = model.rest_tolerance.tolist()
+        self._all = model.rest_tolerance.tolist()
+        self.heed(range(model.outputs))
         self._steps = model.past
         self._smoothing = 2 / (model.past + 1)
         self.reset()
+
+    def heed(self, outputs: Iterable[int]) -> None:
+        """Only these outputs have a set-point."""
+        self._tolerances = [(j, self._all[j]) for j in outputs]
 
     def reset(self) -> None:
         """Starts again, as for a new set-point."""
@@ -63,7 +69,7 @@ class Rest:
         means, near, close = self._means, self.near + 1, self.close + 1
         wander = WANDER if self._slips < 2 else COUNT
         self.around += 1
-        for i, tolerance in enumerate(self._tolerances):
+        for i, tolerance in self._tolerances:
             error = y[i] - set_point[i]
             means[i] += self._smoothing * (error - means[i])
             strays = abs(error + self._errors[i]) > 2 * FLICKER * tolerance

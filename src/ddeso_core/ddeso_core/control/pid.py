@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ddeso_core.arrays import Array, limit_pair, numbers, per_channel, sample
+from ddeso_core.arrays import Array, limit_pair, numbers, per_channel, sample, widened
 from ddeso_core.control.controller import Command
 from ddeso_core.errors import ConfigError, DataError, suggest
 from ddeso_core.model import Model
@@ -187,6 +187,7 @@ class Pid:
     def checked_reference(self, reference: ArrayLike) -> Array:
         """As `(rows, outputs)` within the horizon. Raises DataError if it is malformed."""
         rows, p = numbers(reference, "reference"), self.model.outputs
+        rows = widened(np.atleast_1d(rows), sorted(set(self.law.outputs)), p)
         if rows.ndim < 2 and rows.size == p:
             rows = rows.reshape(1, p)
         if rows.ndim != 2 or not len(rows) or rows.shape[1] != p:

@@ -1,4 +1,4 @@
-"""Stands behind a controller, and gives the safe input once the rig no longer answers, or oscillates."""
+"""Stands behind a controller, and gives the safe input once the loop has lost the rig."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -1,6 +1,7 @@
 """The controller's settings, checked against a model."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -28,6 +29,11 @@ class Tuning:
     terminal: str
     solver: str
     peak_sensitivity: float | None
+
+    @cached_property
+    def controlled(self) -> list[int]:
+        """The outputs that have a weight. The others only help the prediction."""
+        return [int(j) for j in np.flatnonzero(np.diag(self.output_weight))]
 
     @classmethod
     def checked(cls, model: Model, settings: dict[str, Any]) -> "Tuning":

@@ -10,6 +10,7 @@ from ddeso_core.errors import ConfigError
 from ddeso_core.model import Model
 
 DECAYED = 1e-3  # the invariant set looks ahead until responses fall to this share of their peak
+IGNORED = 1e-7  # of the weights on an output's past: a smaller sum is rounding error
 LONGEST_TAIL = 400
 
 
@@ -29,13 +30,24 @@ def state_space(model: Model) -> tuple[Array, Array, Array]:
 def spectral_radius(model: Model, gain: Array) -> float:
     """Of the loop Δu = gain ξ. Below one, it is stable on the identified predictor."""
     a, b, _ = state_space(model)
-    return float(np.abs(np.linalg.eigvals(a + b @ gain)).max())
+    return radius(model, gain, a + b @ gain)
+
+
+def radius(model: Model, gain: Array, closed: Array) -> float:
+    """Of that loop's matrix. An output whose level the law ignores may stay at any level."""
+    on_outputs = gain[:, model.past * model.inputs :].reshape(model.inputs, model.past, -1)
+    level, size = np.abs(on_outputs.sum(axis=1)).sum(axis=0), np.abs(on_outputs).sum(axis=(0, 1))
+    ignored = min(int(np.sum(level <= IGNORED * size)), max(model.outputs - model.inputs, 0))
+    poles = np.linalg.eigvals(closed)
+    return float(np.abs(poles[np.argsort(np.abs(poles - 1))[ignored:]]).max())
 
 
 def output_scale(model: Model) -> Array:
     """(outputs,): how far steps across the inputs' recorded range move each, within the horizon."""
     response = np.abs(model.predictor.gamma[:, : model.inputs]) @ np.ptp(model.input_range, axis=1)
-    return response.reshape(model.horizon, -1).max(axis=0)
+    return np.where(
+        model.unmoved, model.sensor_noise, response.reshape(model.horizon, -1).max(axis=0)
+    )
 
 
 def riccati(model: Model, q: Array, r: Array) -> tuple[Array, Array]:

@@ -6,7 +6,8 @@ change from the commands, and collects a cost for its misses.
 
 A loop that rejects a load moves its command while the rig stands still, just as it would inside a
 dead zone. So it is not enough that another pair misses by less. It must also predict the motion
-that the rig did make, and do better than a mere change of the gain would.
+that the rig did make, and do better than a mere change of the gain would. Misses that swing
+like a steady tone are left to the search for periodic loads.
 """
 
 from dataclasses import replace
@@ -22,10 +23,13 @@ GROWTH = 1.27  # of their distance from it, once that is more than one spacing
 TOLERATED = 3.0  # standard deviations of a miss that raise no suspicion
 # Costs count in windows: however badly the present pair misses one, that adds at most one.
 ENOUGH = 6.5  # more than two steps of the load can cost, as each shows in three windows
-# A first move is rough. For so many suspicious windows after it, less evidence mends it.
+# A first move is rough. For so many suspicious windows after it, less evidence mends it,
+# by at most as far again.
 SETTLING, TO_MEND, MENDED = 30, 2.0, 0.4
 FORGETS = 0.98
+TONAL, FADES = 0.15, 0.7  # of the misses' squares, what a tone leaves at most; and their memory
 OF_PRESENT, OF_MOTION, OF_GAIN = 0.3, 0.3, 1.0  # a new pair must cost less than these shares
+LIVELY = 0.25  # of the misses' squares: the least for the motion's. A swaying load leaves less.
 DISTANCE = 0.002  # the price of each candidate's step, so an edge that shows nowhere stays put
 
 
@@ -72,19 +76,28 @@ class EdgeTracker:
         self.band, self._curve, self._own = chain.band, chain.curve, constants
         away = np.abs(np.arange(-SIDE, SIDE + 1))
         self._price = DISTANCE * np.add.outer(away, away)
-        self._settling = 0
+        self._settling, self._reach = 0, 0.0
+        self._recent, self._swing = (0.0, 0.0), [0.0] * 3
         self._forget()
 
     def _forget(self) -> None:
         self._cost = np.zeros_like(self._price)
         self._motion = self._moves = self._overlap = self._misses = 0.0
 
+    def _swings(self, miss: float) -> bool:
+        """Whether each miss follows from the two before it, as in a tone."""
+        (earlier, middle), self._recent = self._recent, (self._recent[1], miss)
+        products = (earlier + miss) ** 2, (earlier + miss) * middle, middle**2
+        self._swing = [FADES * old + new for old, new in zip(self._swing, products, strict=True)]
+        ends, both, middles = self._swing
+        return ends * middles - both**2 < TONAL * middles**2
+
     def update(self, u: Array, miss: float) -> None:
         """`miss` is the measured change minus the one that the present edges predict."""
         own, band, cost = self._own, self.band, self._cost
         suspicious = abs(miss) > own.tolerance
         self._settling -= suspicious and self._settling > 0
-        if not suspicious and cost[SIDE, SIDE] < ENOUGH / 20:
+        if self._swings(miss) or (not suspicious and cost[SIDE, SIDE] < ENOUGH / 20):
             return
         if u.min() < own.trusted[0] or u.max() > own.trusted[1]:
             return
@@ -102,7 +115,9 @@ class EdgeTracker:
         self._overlap = FORGETS * self._overlap + scale * move * miss
         self._misses = FORGETS * self._misses + scale * miss**2
         row, column = divmod(int((cost + self._price).argmin()), len(cost))
-        if cost[row, column] < self._most():
+        way = max(abs(lower[row] - band.lower), abs(upper[column] - band.upper))
+        if cost[row, column] < self._most() and (way < self._reach or not self._settling):
+            self._reach = self._reach - way if self._settling else way
             self._settling = self._settling or SETTLING
             self.band = _moved(band, float(lower[row]), float(upper[column]))
             self._forget()
@@ -115,7 +130,7 @@ class EdgeTracker:
         present = float(self._cost[SIDE, SIDE])
         if self._settling:
             return MENDED * present * (present > TO_MEND)
-        if present <= ENOUGH:
+        if present <= ENOUGH or self._motion < LIVELY * self._misses:
             return 0.0
         by_gain = self._misses - (self._overlap**2 / self._moves if self._moves else 0.0)
         return min(OF_PRESENT * present, OF_MOTION * self._motion, OF_GAIN * by_gain)

@@ -48,6 +48,6 @@ class Meter(NamedTuple):
         sizes = np.maximum(np.linalg.norm(loaded, axis=0), 1e-300)
         left, singular, right = np.linalg.svd(beside @ loaded / sizes, full_matrices=False)
         gain = model.visible.T / sizes @ (right.T / np.maximum(singular, 1e-9) @ left.T) @ beside
-        on_inputs, on_outputs = -gain @ forced, gain / noise.T
+        on_inputs, on_outputs = -gain @ forced, gain / noise.T @ model.without_surroundings(steps)
         spread = np.linalg.norm(gain, axis=1)
         return cls(on_inputs.reshape(m, steps, m), on_outputs.reshape(m, steps, p), spread)

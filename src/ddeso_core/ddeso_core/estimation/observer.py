@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ddeso_core.actuators import Actuators, Change
 from ddeso_core.arrays import Array, sample
 from ddeso_core.copying import Rebuilt
-from ddeso_core.estimation.changes import ChangeConstants, ChangeTracker
+from ddeso_core.estimation.changes import ANOTHER, ChangeConstants, ChangeTracker
 from ddeso_core.estimation.drift import MotionTracker
 from ddeso_core.estimation.edges import EdgeConstants, EdgeTracker
 from ddeso_core.estimation.loads import LoadConstants, LoadTracker, Outlook
@@ -208,15 +208,15 @@ class Observer(Rebuilt):
 
     def _adopt(self) -> None:
         """What was learned of turns and tones may have been a change of the rig all along."""
-        if (self.upcoming.changes != self._actuator.changes).any():
-            for tracker in filter(None, [*self._moving, self._loads]):
+        if apart := np.abs(np.log(self.upcoming.changes / self._actuator.changes)).max():
+            for tracker in filter(None, [*self._moving, apart > ANOTHER and self._loads]):
                 tracker.reset()
         self._actuator = self.upcoming
 
     def _follow(self, tracker: ChangeTracker) -> None:
         now = found = self._actuator
         if self.follow_rig:
-            found = tracker.update(self._rows[-tracker.rows :], now)
+            found = tracker.update(self._rows[-tracker.rows :], now, free=self.upcoming is now)
         else:
             tracker.reset()
             if any(chain.change for chain in now):
@@ -239,7 +239,10 @@ class Observer(Rebuilt):
             if edges and edges.band != actuators[i].band:
                 actuators = actuators.with_chain(i, actuators[i].with_part(edges.band))
                 self.upcoming = self.upcoming.with_chain(i, self.upcoming[i].with_part(edges.band))
-        upcoming, gains = actuators if free else self.upcoming, actuators.gains(recent[-1, inputs:])
+        upcoming, gains = (
+            actuators if free else self.upcoming,
+            actuators.gains(recent[-1, inputs:].tolist()),
+        )
         for i, chain in enumerate(actuators):
             rows[:, i] = chain.felt(rows[:, i], recent[:, inputs:], self._tolerances, moving=False)
         if self._outlook:

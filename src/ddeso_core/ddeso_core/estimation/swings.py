@@ -1,7 +1,8 @@
 """Notices a loop that has become unstable.
 
 Its swing grows until the command meets a limit, and then goes on for ever. A reference that asks
-too much also sends the command from limit to limit, but the output then moves less than was asked.
+too much also sends the command from limit to limit, but it turns or jumps in every cycle, and the
+output moves less than was asked.
 """
 
 SWING = 0.4  # of an input's range: the least by which the command must leave its limit in a cycle
@@ -18,6 +19,13 @@ class Swings:
         unmoved: a swing of the output that is too small to count.
     """
 
+    side: int
+    _age: int
+    _left: bool
+    _jump: float
+    _asked: float
+    _ranges: list[list[float]]
+
     def __init__(self, low: float, high: float, unmoved: float) -> None:
         self._low, self._high = low, high
         self._swing, self._unmoved = SWING * (self._high - self._low), unmoved
@@ -25,33 +33,40 @@ class Swings:
 
     def reset(self) -> None:
         """Waits for the command to meet a limit."""
-        self.side = 0
         self._cycles = self._steps = 0
+        self._begin(0, 0.0, 0.0)
 
     def take(self, side: int, u: float, y: float, asked: float) -> bool:
-        """Whether the loop oscillates. Call it at a limit, on that `side`, and while its own is set."""
+        """Whether the loop oscillates. Call it while `side`, the limit that `u` is at, is not 0.
+
+        Go on calling it while this object's own `side` is not 0.
+        """
         if not self.side:
             self._begin(side, y, asked)
             return False
-        self._age, self._steps = self._age + 1, self._steps + 1
-        self._y, self._asked = (
-            (min(low, now), max(high, now))
-            for (low, high), now in ((self._y, y), (self._asked, asked))
-        )
-        self._left = (
-            self._left or (self._high - u if self.side > 0 else u - self._low) > self._swing
-        )
+        self._age, self._jump = self._age + 1, max(self._jump, abs(asked - self._asked))
+        self._asked = asked
+        for ends, value in zip(self._ranges, (y, asked, y - asked), strict=False):
+            ends[:] = min(ends[0], value), max(ends[1], value)
+        away = self._high - u if self.side > 0 else u - self._low
+        self._left = self._left or away > self._swing
         if self._age > LONGEST_CYCLE:
             self.reset()
         elif self._left and side == self.side:
-            least = max(UNASKED * (self._asked[1] - self._asked[0]), self._unmoved)
-            if self._y[1] - self._y[0] > least:
-                self._cycles += 1
-            else:
-                self._cycles = self._steps = 0
+            way = 1 if self._is_unasked() else -1
+            self._cycles, self._steps = (
+                max(self._cycles + way, 0),
+                max(self._steps + way * self._age, 0),
+            )
             self._begin(side, y, asked)
         return self._cycles >= CYCLES and self._steps >= STEPS
 
+    def _is_unasked(self) -> bool:
+        moved, asked, missed = (high - low for low, high in self._ranges)
+        glides = self._jump * self._age <= UNASKED * abs(self._asked - self._from)
+        return missed > self._unmoved and (glides or moved > UNASKED * asked)
+
     def _begin(self, side: int, y: float, asked: float) -> None:
-        self.side, self._age, self._left = side, 0, False
-        self._y, self._asked = (y, y), (asked, asked)
+        self.side, self._age, self._left, self._jump = side, 0, False, 0.0
+        self._from = self._asked = asked
+        self._ranges = [[value, value] for value in (y, asked, y - asked)]

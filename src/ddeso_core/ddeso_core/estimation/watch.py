@@ -146,4 +146,6 @@ class Watch:
             return True
         # A rig with less gain also falls short, but it has at least moved since the input rose.
         clear = push - headway > WRONG_GAIN * abs(drive) or side * since > own.least[i]
-        return bool(clear and headway < HEADWAY * push and push - headway > own.least[i])
+        return bool(
+            clear and push > 0 and headway < HEADWAY * push and push - headway > own.least[i]
+        )

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from ddeso_core.arrays import Array, Record, checked_records, whole_number
 from ddeso_core.errors import ConfigError, DataError, suggest
 from ddeso_core.estimation import projection
-from ddeso_core.identification import feedback_records, time_scale
+from ddeso_core.identification import feedback_records, surroundings, time_scale
 from ddeso_core.identification.actuator_fit import Found, fit_actuators, kinds_by_input
 from ddeso_core.identification.hankel import excitation_condition, triangle, window_count
 from ddeso_core.identification.predictors import REGULARISATIONS, Form, Predictor, Regression
@@ -129,6 +129,10 @@ def identify(
             gain = projection.effective_gain(linear, window, visible, weights)
             gain = projection.with_steady_state_of(slow_gain, gain, linear)
         rest_tolerance, resolution, noise = _sensor(recorded, absolute)
+        if still := surroundings.unmoved(recorded):
+            incremental = surroundings.held(incremental, still, y_all.mean(axis=0), absolute=False)
+            absolute = surroundings.held(absolute, still, y_all.mean(axis=0), absolute=True)
+            phi = projection.phi(absolute, inputs, outputs)
         return Model(
             sample_time=float(sample_time),
             past=past,

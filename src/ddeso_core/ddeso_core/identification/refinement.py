@@ -80,7 +80,8 @@ class Refinement:
     def misfit(self, state: State, i: int) -> float:
         """As `Evidence.misfit`."""
         steps = np.cumsum(state.fit.predictor[i :: len(state.actuators)][::-1], axis=0)
-        return state.cost / float(np.max(np.sum(steps**2, axis=1)) + 1e-300)
+        cost = self.problem.held_out(state.fit).sum() or state.cost
+        return float(cost) / float(np.max(np.sum(steps**2, axis=1)) + 1e-300)
 
     def free(self, state: State, inputs: Collection[int]) -> Free:
         """The numbers of these inputs that may be adjusted."""

@@ -91,8 +91,9 @@ static void decide(ddeso_edges *edges, int input)
     const real most = smaller(smaller(EDGES_OF_PRESENT * present, EDGES_OF_MOTION * edges->motion),
                               EDGES_OF_GAIN * (edges->misses - fitted));
     const real best = edges->cost[row][column];
+    const int is_lively = edges->motion >= EDGES_LIVELY * edges->misses;
     const int moves = edges->settling ? present > EDGES_TO_MEND && best < EDGES_MENDED * present
-                                      : present > EDGES_ENOUGH && best < most;
+                                      : present > EDGES_ENOUGH && is_lively && best < most;
     if (moves) {
         if (!edges->settling) edges->settling = EDGES_SETTLING;
         edges->band.lower = candidate(edges, input, row, -1);

@@ -92,8 +92,8 @@ class Budget:
         if self.hard >= ENOUGH * (wanted := min(self.wanted, USUAL)):
             return ""
         return (
-            "Caution: commissioning.rig_time has cut the records and the trials short, so the model "
-            f"and the loop may be worse than they could be. This rig asks for about "
+            "Caution: commissioning.rig_time has cut the records and the trials short, so the "
+            f"model and the loop may be worse than they could be. This rig asks for about "
             f"{wanted * self._sample_time:.0f} s."
         )
 

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ddeso_config.controlled import narrowed
 from ddeso_config.schema import Config
 from ddeso_core.arrays import Array, Record
 from ddeso_ident.commissioning import faults
@@ -32,7 +33,8 @@ class Experiment:
 
     Attributes:
         u: `(inputs,)`, the input of the step that ended with `y`.
-        y: `(outputs,)`, the newest measurement.
+        y: `(outputs,)`, the newest measurement of the controlled outputs.
+        measured: That of all outputs. Only records and the loops of trials use the others.
         steering: What brings the rig back, once the probe has found out how.
         watch: Holds each sample against what the earlier ones lead to expect.
         check: A phase that settles any doubt whether the rig still answers. Mostly it is empty.
@@ -43,14 +45,19 @@ class Experiment:
 
     def __init__(self, config: Config, host: Host) -> None:
         self.config, self.host, self.space = config, host, Space(config)
-        self.stabiliser, self.budget = Stabiliser(config), Budget(config, self.space.period)
+        self.stabiliser, self.budget = (
+            Stabiliser(narrowed(config)),
+            Budget(config, self.space.period),
+        )
         self.u, self.y = self.space.safe, self.space.middle
+        self.measured = self.y
         self.steering: Steering | None = None
         self.advice = faults.STABILISED if self.stabiliser.given else faults.AT_REST
         self.watch, self.in_doubt, self.lapses = Watch(self.space), False, 0
         self.check: Callable[[], Iterable[Array]] = tuple
         self._inputs: list[Array] = []
         self._outputs: list[Array] = []
+        self._measured: list[Array] = []
         self._breaks: list[int] = []
         self._waited = 0
 
@@ -81,7 +88,9 @@ class Experiment:
         """Adds a sample. `after_gap` says that samples before it were lost."""
         if after_gap:
             self._breaks.append(len(self))
-        self.u, self.y = np.array(u_applied, float), np.array(y, float)
+        self.u, self.measured = np.array(u_applied, float), np.array(y, float)
+        self.y = self.measured[self.space.controlled]
+        self._measured.append(self.measured)
         self._inputs.append(self.u)
         self._outputs.append(self.y)
         self.watch.take(self.u, self.y, after_gap)
@@ -109,7 +118,7 @@ class Experiment:
         """The samples from number `first` on as `(u, y)`, in one piece for each unbroken run."""
         cuts = [first, *(k for k in self._breaks if k > first), len(self)]
         return [
-            (np.array(self._inputs[start + 1 : end]), np.array(self._outputs[start : end - 1]))
+            (np.array(self._inputs[start + 1 : end]), np.array(self._measured[start : end - 1]))
             for start, end in pairwise(cuts)
             if end - start > 1
         ]

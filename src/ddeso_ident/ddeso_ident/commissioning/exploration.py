@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ddeso_core.arrays import Array, Record
+from ddeso_core.arrays import Array, Record, widened
 from ddeso_core.errors import RunError
 from ddeso_ident.commissioning import faults, modelling
 from ddeso_ident.commissioning.budget import TRIALS, USUAL
@@ -72,7 +72,12 @@ class Explorer:
 
     def clear(self, records: list[Record]) -> list[Record]:
         """The stretches of these records in which the rig touches no end stop."""
-        return without_contact(records, self._experiment.space.stops, self.found.visible)
+        space, outputs = self._experiment.space, len(self._experiment.measured)
+        stops = np.outer([-np.inf, np.inf], np.ones(outputs))
+        stops[:, space.controlled] = space.stops
+        return without_contact(
+            records, stops, widened(self.found.visible, space.controlled, outputs)
+        )
 
     def size_up(self) -> Phase[None]:
         """Grows the levels while the rig has room, and finds its character.
@@ -100,7 +105,7 @@ class Explorer:
                 raise RunError(faults.slow_sampling(space, j, experiment.config.sample_time))
 
     def take(
-        self, kind: str, first: int, samples: int, share: Callable[[], float] | None
+        self, kind: str, first: int, samples: int, share: Callable[[], float] | None = None
     ) -> Phase[list[Record]]:
         """A record of this kind, which has begun with sample number `first`.
 
@@ -153,7 +158,7 @@ class Explorer:
             self.satisfied = bool(slow and toured and before and self._glance.is_like(before))
 
     def _designed(self, kind: str, before: Design | None) -> Design:
-        """Levels and holds that suit the rig's time scale, with the size and the tour of `before`."""
+        """Levels and holds that suit the rig's time scale, with the size and tour of `before`."""
         experiment, scales = self._experiment, [each.time_scale for each in self.characters]
         hold = int(np.clip(round(min(scales) / 4), 2, LONGEST_HOLD))
         design = replace(before or self._design, holds=(2, 4 * hold))
@@ -164,7 +169,9 @@ class Explorer:
             design = replace(design, size=size, most=most, holds=holds)
         else:
             self._design = design
-        missed = self._seen and not is_covered(self._seen, experiment.space.range)
+        missed = self._seen and not is_covered(
+            experiment.space.narrowed(self._seen), experiment.space.range
+        )
         hurried = experiment.budget.tight or experiment.budget.brevity < 1
         if experiment.steering and not design.tour and (missed or hurried):
             design.tour = Tour(experiment, self._steering, max(scales))
@@ -185,7 +192,11 @@ class Explorer:
         """Takes the rig's character, and the centre of later levels, from these records."""
         experiment, space, design = self._experiment, self._experiment.space, self._design
         found, holding = yield from experiment.compute(
-            _study, self.clear(records), self.found.visible, space.middle, space.safe
+            _study,
+            space.narrowed(self.clear(records)),
+            self.found.visible,
+            space.middle,
+            space.safe,
         )
         if not self._glance:
             self.plan(found)

@@ -147,7 +147,8 @@ def no_model(reason: str, pieces: Sequence[Record]) -> str:
         f" The records are in {len(lengths)} pieces, because samples were lost: close other "
         "programs, or lengthen the sample time."
     )
-    return f"The records give no usable model. {reason}{broken if len(lengths) > 3 and np.mean(lengths) < 500 else ''}"
+    in_pieces = len(lengths) > 3 and sum(lengths) < 500 * len(lengths)
+    return f"The records give no usable model. {reason}{broken * in_pieces}"
 
 
 def no_trial_passed(failures: Sequence[str]) -> str:

@@ -78,7 +78,7 @@ class Glance(NamedTuple):
     def is_like(self, other: "Glance") -> bool:
         """Whether the two answer alike, for each output."""
         apart, size = (np.abs(x).max(axis=(0, 1)) for x in (self.steps - other.steps, self.steps))
-        return bool((apart < ALIKE * size).all())
+        return bool((apart <= ALIKE * size).all())
 
 
 def glance(records: Sequence[Record], config: Config, visible: Array) -> Glance | None:
@@ -108,24 +108,36 @@ def _characters(
     def holding(y: Array) -> Array:
         return (load + spring @ y - chains.loads(y.tolist())) / chains.gains(y.tolist())
 
-    sizes = np.maximum(space.scale, visible)
-    middle, steps = space.middle, np.diag(sizes / 2)
+    kept, middle = space.controlled, np.vstack([y for _, y in records]).mean(axis=0)
+    middle[kept], sizes = space.middle, np.ones(model.outputs)
+    sizes[kept] = np.maximum(space.scale, visible)
+    steps = np.diag(sizes / 2)
     local = np.transpose([holding(middle + step) - holding(middle - step) for step in steps])
     stiffer = local / sizes * np.c_[chains.gains(middle.tolist())] - spring
-    linear = [(chains.respond(u, y) + y @ stiffer.T, y) for u, y in records]
-    varies = any(chain.load for chain in chains)
-    return characters(rough_fit(linear) if varies else model.absolute, linear, visible)
+    linear = [(chains.respond(u, y), y) for u, y in records]
+    # A second sensor on the same rig would hide that it integrates.
+    used = [*kept, *(int(j) for j in np.flatnonzero(model.unmoved) if j not in kept)]
+    if len(kept) < model.outputs:
+        linear = [(v, y[:, used]) for v, y in linear]
+    own = rough_fit(linear) if len(kept) < model.outputs else model.absolute
+    found = characters(own, linear, np.resize(visible, len(used)))[: len(kept)]
+    if any(chain.load for chain in chains) and all(c.kind == "settles" for c in found):
+        linear = [(v + y @ stiffer[:, used].T, y) for v, y in linear]
+        found = characters(rough_fit(linear), linear, np.resize(visible, len(used)))[: len(kept)]
+    return found
 
 
 def _horizon(records: Sequence[Record], space: Space, visible: Array) -> int:
     """Long enough to plan a whole step of the reference, with its braking."""
-    rough = rough_fit(records)
+    rough = rough_fit(space.narrowed(records))
     steps = step_responses(rough, np.ptp(space.input_limits, axis=0) / 2, LONGEST)
     reached = np.abs(steps).max(axis=0)
     reached = np.maximum.accumulate(reached)
     distance = np.maximum((1 + space.waves) * space.size, 20 * visible)
     samples = np.argmax(reached >= np.minimum(distance, 0.7 * reached[-1]), axis=0).max()
     # Records of a slow rig are short, and must still hold some windows of each horizon.
-    fits = sum(len(u) for u, _ in records) // (2 * (len(space.safe) + len(visible)) + 1) - 15
+    fits = (
+        sum(len(u) for u, _ in records) // (2 * (len(space.safe) + len(records[0][1].T)) + 1) - 15
+    )
     longest = max(min(MOST_MOVES // len(space.safe), fits), SHORTEST_HORIZON)
     return int(np.clip(5 * math.ceil(LOOK_AHEAD * samples / 5), SHORTEST_HORIZON, longest))

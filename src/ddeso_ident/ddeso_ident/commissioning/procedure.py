@@ -159,7 +159,13 @@ class Commissioning:
         experiment, missing = self._experiment, self._missing()
         experiment.begin_phase("Probing the rig", PROBING + SAMPLES * len(missing) + TRYING)
         if self._records:
-            self._note_stops((yield from experiment.compute(end_stops, self._pieces())))
+            self._note_stops(
+                (
+                    yield from experiment.compute(
+                        end_stops, experiment.space.narrowed(self._pieces())
+                    )
+                )
+            )
         explorer = Explorer(experiment, (yield from probe(experiment)), len(self._records))
         if self._records:
             yield from self._compare(explorer)
@@ -240,17 +246,16 @@ class Commissioning:
             yield from explorer.size_up()
             self.doubts_record = False
 
-        def share() -> float:
-            return 1 if last or experiment.budget.total < TWO_KINDS else FAST_SHARE
+        budget = experiment.budget
 
-        samples, within = SAMPLES, share
-        if (
-            experiment.budget.tight
-            and len(experiment) >= experiment.budget.recording
-            and self._records
-        ):
-            samples, within = int(min(SAMPLES, experiment.used, experiment.allowed / 2)), None
-        self._records.append(Taken(name, (yield from explorer.take(kind, first, samples, within))))
+        def share() -> float:
+            return 1 if last or budget.total < TWO_KINDS else FAST_SHARE
+
+        if self._records and len(experiment) >= budget.recording:  # to mend a model that failed
+            taking = explorer.take(kind, first, int(min(SAMPLES, first, experiment.allowed / 2)))
+        else:
+            taking = explorer.take(kind, first, SAMPLES, share)
+        self._records.append(Taken(name, (yield from taking)))
         experiment.host.end_recording()
         if kind == "fast":
             yield from explorer.learn(self._records[-1].pieces)
@@ -260,7 +265,13 @@ class Commissioning:
         experiment, wanted = self._experiment, frozenset[str]()
         while True:
             experiment.begin_phase("Identifying", TRYING)
-            self._note_stops((yield from experiment.compute(end_stops, self._pieces())))
+            self._note_stops(
+                (
+                    yield from experiment.compute(
+                        end_stops, experiment.space.narrowed(self._pieces())
+                    )
+                )
+            )
             pieces = explorer.clear(self._pieces())
             names = [f"records/{taken.name}" for taken in self._records]
             try:

@@ -76,7 +76,7 @@ def _found(result: Result) -> Block:
     space, rows = Space(config), []
     for j, character in enumerate(result.fit.characters):
         name, unit = space.signals.output_names[j], space.signals.output_units[j]
-        count = result.final.model.resolution[j]
+        count = result.final.model.resolution[space.controlled[j]]
         sensor = f"noise of {shown(probe.noise[j], unit)} at rest"
         sensor += f", counts of {shown(count, unit)}" if count else ""
         rows += [
@@ -118,7 +118,7 @@ def _cells(trial: Trial) -> tuple[str, str]:
 
 
 def _manoeuvre(trial: Trial) -> str:
-    reference, signals = references.describe(trial.config), trial.model.signals
+    reference, signals = references.describe(trial.config), Space(trial.config).signals
     low, high = (
         listed(end(trial.manoeuvre.rows, axis=0), signals.output_names, signals.output_units)
         for end in (np.min, np.max)
@@ -176,8 +176,9 @@ def _trials(result: Result) -> Block:
 
 
 def _final_plot(result: Result) -> Block:
-    final, signals = result.final, result.final.model.signals
-    outputs, inputs = (min(n, MOST_PLOTTED) for n in (final.model.outputs, final.model.inputs))
+    final, space = result.final, Space(result.final.config)
+    signals, kept = space.signals, space.controlled
+    outputs, inputs = (min(n, MOST_PLOTTED) for n in (len(kept), final.model.inputs))
     time = np.arange(len(final.y)) * final.config.sample_time
     drawn = [(final, "tuned loop")]
     drawn += [(result.plain, "plain SPC")] if result.plain and result.plain is not final else []
@@ -187,8 +188,10 @@ def _final_plot(result: Result) -> Block:
         for trial, name in reversed(drawn):
             count, colour = len(trial.y), "C0" if trial is final else "C1"
             for j in range(outputs):
-                error = trial.y[:, j] - trial.manoeuvre.rows[:count, j]
-                block.axes[2 * j].plot(time[:count], scales[j] * trial.y[:, j], colour, label=name)
+                error = trial.y[:, kept[j]] - trial.manoeuvre.rows[:count, j]
+                block.axes[2 * j].plot(
+                    time[:count], scales[j] * trial.y[:, kept[j]], colour, label=name
+                )
                 block.axes[2 * j + 1].plot(time[:count], scales[j] * error, colour)
             for i in range(inputs):
                 block.axes[2 * outputs + i].plot(time[:count], trial.u[:, i], colour)

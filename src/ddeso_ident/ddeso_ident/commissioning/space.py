@@ -1,12 +1,15 @@
 """The limits that commissioning keeps to, and the part of the range that it works in."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ddeso_config import config as configs
 from ddeso_config import references
+from ddeso_config.controlled import narrowed
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError
-from ddeso_core.arrays import Array, limit_pair, per_channel
+from ddeso_core.arrays import Array, Record, limit_pair, per_channel
 from ddeso_core.errors import RunError
 from ddeso_ident.shafts import lasting_input, output_limits, speed_limit
 from ddeso_report.page import quantity
@@ -22,7 +25,10 @@ SHORTEST_PERIOD = 20  # samples
 class Space:
     """What the configuration says about where the rig may go. Pairs are `(2, channels)`.
 
+    Its outputs are the controlled ones.
+
     Attributes:
+        controlled: Their places among all.
         safe: `(inputs,)`, the safe input.
         input_limits: The controller's, which are the guard's by default.
         levels: The lowest and highest input of a record.
@@ -39,6 +45,7 @@ class Space:
     """
 
     def __init__(self, config: Config) -> None:
+        self.controlled, config = config.signals.controlled, narrowed(config)
         self.signals = configs.signals(config)
         inputs = len(config.signals.inputs)
         self.safe = per_channel(config.guard.safe_input, inputs, "guard.safe_input")
@@ -57,6 +64,10 @@ class Space:
         span = np.nan_to_num(np.diff(self.output_limits, axis=0)[0], posinf=0.0)
         self.scale = np.where(self.size > 0, self.size, USUAL_SIZE * span)
         self._check_reference(config, reference.source)
+
+    def narrowed(self, records: Sequence[Record]) -> list[Record]:
+        """With the controlled outputs alone."""
+        return [(u, y[:, self.controlled]) for u, y in records]
 
     def room(self, visible: Array) -> Array:
         """`(outputs,)`: how far records would like to move outputs whose least change is this."""

@@ -31,6 +31,7 @@ class Trial(NamedTuple):
     u: Array
     """(samples, inputs), as far as the trial went."""
     y: Array
+    """(samples, outputs), of all outputs."""
     score: Score | None
     """Of the measured outputs. None if the trial was cut short."""
     failure: str
@@ -66,7 +67,7 @@ def trial(
     waiting = max(model.past, model.observer_window)
     waiting = waiting if lead is None else min(waiting, lead // 4)
     for _ in range(waiting):
-        loop.observe(experiment.u, experiment.y)
+        loop.observe(experiment.u, experiment.measured)
         yield experiment.rest()
     drive = _Drive(experiment, loop, manoeuvre, visible)
     yield from drive.approach(lead and lead - waiting)
@@ -76,7 +77,7 @@ def trial(
             break
         if k in (manoeuvre.scored.start, manoeuvre.scored.stop):
             experiment.host.mark_scored(begins=k == manoeuvre.scored.start)
-        outputs.append(experiment.y)
+        outputs.append(experiment.measured)
         yield from drive.follow(manoeuvre.ahead(k))
         inputs.append(experiment.u)
     experiment.host.end_recording()
@@ -149,7 +150,7 @@ class _Drive:
         experiment, space = self._experiment, self._experiment.space
         experiment.stabiliser.follow(experiment.y)
         before = experiment.u
-        command = self._loop.step(experiment.u, experiment.y, rows)
+        command = self._loop.step(experiment.u, experiment.measured, rows)
         yield command.u
         move = np.abs(experiment.u - before) / np.ptp(space.input_limits, axis=0)
         self._roughness += (move - self._roughness) / 50

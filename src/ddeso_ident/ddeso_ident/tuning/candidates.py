@@ -74,10 +74,13 @@ class Candidate:
 
     @cached_property
     def load_error(self) -> Array:
-        """`(outputs,)`: the absolute error's integral over time after a unit step of the load."""
+        """Of each controlled output: the absolute error's integral after a unit step of load."""
         model = self.task.model
-        return model.sample_time * margins.load_error(
-            model, margins.law_gains(model, self.config)[-1]
+        return (
+            model.sample_time
+            * margins.load_error(model, margins.law_gains(model, self.config)[-1])[
+                self.task.manoeuvre.controlled
+            ]
         )
 
     @cached_property
@@ -121,7 +124,7 @@ class Candidate:
         )
 
     def _rests(self, score: Score | None) -> bool:
-        unseen = UNSEEN * self.task.model.rest_tolerance
+        unseen = UNSEEN * self.task.model.rest_tolerance[self.task.manoeuvre.controlled]
         return score is not None and not self.task.manoeuvre.hunts(score, unseen)
 
     def _respond(self, step: Step) -> StepResponse:
@@ -149,7 +152,9 @@ class Candidate:
 def candidates(task: Task, config: Config, terminal: str, decades: Array) -> list[Candidate]:
     """One for each decade: the move weight's size, against the one that balances the error's."""
     model, config = task.model, _with_shaped_weights(task.model, config, task.steps[0])
-    q = weight_matrix(config.controller.output_weight, model.outputs, "", definite=False)
+    q = weight_matrix(
+        configs.controller_arguments(config)["output_weight"], model.outputs, "", definite=False
+    )
     r = weight_matrix(config.controller.move_weight, model.inputs, "", definite=True)
     gamma = model.predictor.gamma[:, : model.inputs]
     balance = np.trace(gamma.T @ np.kron(np.eye(model.horizon), q) @ gamma)
@@ -168,6 +173,8 @@ def _with_shaped_weights(model: Model, config: Config, step: Step) -> Config:
     spans = np.ptp(effective_limits(model, config), axis=0)
     changes, defaults = {}, ControllerSettings()
     for name, sizes in (("output_weight", error_sizes(model, step)), ("move_weight", spans)):
-        if len(sizes) > 1 and getattr(config.controller, name) == getattr(defaults, name):
+        if np.isfinite(sizes).sum() > 1 and getattr(config.controller, name) == getattr(
+            defaults, name
+        ):
             changes[f"controller.{name}"] = [float(f"{size**-2:.2g}") for size in sizes]
     return configs.changed(config, changes)

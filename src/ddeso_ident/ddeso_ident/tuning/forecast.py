@@ -18,13 +18,18 @@ def forecast(model: Model, config: Config, manoeuvre: Manoeuvre, gain: float = 1
     Returns:
         None if the loop runs away, or comes near the guard's speed limit.
     """
-    rig = FittedRig(model, manoeuvre.rows[0], gain=gain)
+    rig = FittedRig(model, manoeuvre.start, gain=gain)
     loop, u, y = configs.build_loop(config, model), rig.u, rig.y
     for _ in range(model.past):
         loop.observe(u, y)
     commands, outputs = [], []
     for k in range(len(manoeuvre.rows)):
-        if k % 16 == 0 and not (np.abs(y - manoeuvre.rows[k]) < 20 * manoeuvre.size).all():
+        if (
+            k % 16 == 0
+            and not (
+                np.abs(y[manoeuvre.controlled] - manoeuvre.rows[k]) < 20 * manoeuvre.size
+            ).all()
+        ):
             return None
         u = loop.step(u, y, manoeuvre.ahead(k)).u
         commands.append(u)

@@ -7,7 +7,7 @@ import numpy as np
 from ddeso_config import references
 from ddeso_config.schema import Config
 from ddeso_core import Model
-from ddeso_core.arrays import Array
+from ddeso_core.arrays import Array, widened
 from ddeso_ident.tuning.operating_point import Step, error_sizes
 
 LONGEST = 1200  # samples of the reference; a longer period is cut short
@@ -32,7 +32,7 @@ class Manoeuvre(NamedTuple):
     """A stretch of the reference, or its step there and back, from rest to rest."""
 
     rows: Array
-    """(samples, outputs)."""
+    """(samples, outputs). Here and in a score, those are the controlled outputs alone."""
     scored: slice
     size: Array
     """(outputs,): what each error is measured against."""
@@ -42,6 +42,28 @@ class Manoeuvre(NamedTuple):
     """Whether it is told only the present value instead."""
     resting: int = RESTING
     """Samples at the end, in which the loop must stand still."""
+    step: Step | None = None
+    """The one that it was made for."""
+
+    @property
+    def controlled(self) -> list[int]:
+        """The places of its outputs among all."""
+        return self.step.controlled if self.step else list(range(self.rows.shape[1]))
+
+    @property
+    def start(self) -> Array:
+        """All outputs of a rig that rests at its first row."""
+        if self.step is None or len(self.controlled) == len(self.step.start):
+            return self.rows[0]
+        kept, step = self.controlled, self.step
+        way = (
+            (self.rows[0] - step.start[kept])
+            @ step.size[kept]
+            / (step.size[kept] @ step.size[kept])
+        )
+        start = step.start + way * step.size
+        start[kept] = self.rows[0]
+        return start
 
     def ahead(self, k: int) -> Array:
         """What the controller is told at sample `k`."""
@@ -56,7 +78,8 @@ class Manoeuvre(NamedTuple):
         return self._replace(rows=middle + share * (self.rows - middle))
 
     def score(self, u: Array, y: Array, sample_time: float) -> Score:
-        """Of the commands and outputs of a whole run, which have one row for each sample."""
+        """Of the commands and all outputs of a whole run, which have one row for each sample."""
+        y = y[:, self.controlled]
         error = np.abs(y - self.rows)[self.scored].mean(axis=0)
         travel = np.abs(np.diff(u[self.scored], axis=0)).mean(axis=0) / sample_time
         end = y[-self.resting :]
@@ -90,17 +113,19 @@ def _within(
     rest: int,
     settles: bool = True,
 ) -> Manoeuvre:
-    reference = references.describe(config)
+    reference, kept, sizes = references.describe(config), step.controlled, error_sizes(model, step)
     rows, moves = reference.stretch(longest), bool(reference.waves and reference.size.any())
     if rows is not None:
-        step = step._replace(size=2 * reference.size) if moves else step
+        swing = widened(2 * reference.size, kept, model.outputs)
+        sizes = error_sizes(model, step._replace(size=swing)) if moves else sizes
         first, moves = rows[0], True
         scored, settling = slice(lead, lead + len(rows)), 5 * model.horizon
     else:
         length = int(max(min(reference.period if moves else 20 * model.horizon, longest), 2))
-        first, rows = step.start, step.start + np.outer(np.arange(length) < length // 2, step.size)
+        first = step.start[kept]
+        rows = first + np.outer(np.arange(length) < length // 2, step.size[kept])
         scored, settling = slice(0, length), max(10 * model.horizon - length // 2, 0)
     end = np.tile(rows[-1], (settling * settles + rest, 1))
     rows = np.vstack([np.tile(first, (lead, 1)), rows, end])
     preview, live = model.horizon if moves else 1, not config.reference.preview
-    return Manoeuvre(rows, scored, error_sizes(model, step) / 2, preview, live, rest)
+    return Manoeuvre(rows, scored, sizes[kept] / 2, preview, live, rest, step)

@@ -8,7 +8,7 @@ from ddeso_config import config as configs
 from ddeso_config import references
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError, Model
-from ddeso_core.arrays import Array, limit_pair
+from ddeso_core.arrays import Array, limit_pair, widened
 from ddeso_core.control import stability
 from ddeso_report.page import quantity
 
@@ -24,10 +24,12 @@ class Step(NamedTuple):
     size: Array
     held_by: Array
     """(inputs,): the effective input at the start."""
+    controlled: list[int]
+    """The outputs that have a reference. The others go where the rig takes them."""
 
 
 def effective_limits(model: Model, config: Config, y: Array | None = None) -> Array:
-    """(2, inputs): what the input limits leave of the effective input, at these outputs if given."""
+    """(2, inputs): what the limits leave of the effective input, at these outputs if given."""
     limits = limit_pair(configs.controller_arguments(config)["input_limits"], model.inputs, "")
     return model.actuator.effective(limits) if y is None else model.actuator.at(limits, y)
 
@@ -38,11 +40,11 @@ def reference_steps(model: Model, config: Config) -> list[Step]:
     Raises ConfigError for a level that no input within the limits can hold.
     """
     reference = references.describe(config)
-    edges = reference.edges()
+    edges, kept = reference.edges(), config.signals.controlled
     if (edges[0][0] == edges[0][1]).all():
-        edges = [(reference.middle, reference.middle + CLEAR_STEP * model.rest_tolerance)]
+        edges = [(reference.middle, reference.middle + CLEAR_STEP * model.rest_tolerance[kept])]
     steps = []
-    for start, end in edges:
+    for start, end in ([_for_all(model, kept, level) for level in edge] for edge in edges):
         if _nearest_rest(model, end, effective_limits(model, config, end))[0] is not end:
             level = ", ".join(map(quantity, end, model.signals.output_units))
             raise ConfigError(
@@ -51,14 +53,34 @@ def reference_steps(model: Model, config: Config) -> list[Step]:
                 "or widen the input limits."
             )
         y, v = _nearest_rest(model, start, effective_limits(model, config, start))
-        steps.append(Step(y, end - y, v))
+        steps.append(Step(y, end - y, v, kept))
     return steps
 
 
 def error_sizes(model: Model, step: Step) -> Array:
-    """What each output's error is measured by. One that is to stay put borrows the others' step."""
-    scale = stability.output_scale(model)
-    return np.where(step.size != 0, np.abs(step.size), scale * np.abs(step.size / scale).max())
+    """What each output's error is measured by. One that is to stay put borrows the others' step.
+
+    It is infinite for an output that has no reference.
+    """
+    scale, sizes, kept = (
+        stability.output_scale(model),
+        np.full(model.outputs, np.inf),
+        step.controlled,
+    )
+    most = np.abs(step.size / scale)[kept].max()
+    sizes[kept] = np.where(step.size != 0, np.abs(step.size), scale * most)[kept]
+    return sizes
+
+
+def _for_all(model: Model, controlled: list[int], levels: Array) -> Array:
+    """All outputs, while the rig rests with the controlled ones at these levels."""
+    y, own, p = widened(levels, controlled, model.outputs), model.absolute, model.outputs
+    if others := [j for j in range(p) if j not in controlled]:
+        leak = np.eye(p) - own.p2.reshape(p, -1, p).sum(axis=1)
+        unknown = np.hstack([leak[:, others], -model.phi]) / model.sensor_noise[:, None]
+        known, scale = (own.offset - leak @ y) / model.sensor_noise, np.linalg.norm(unknown, axis=0)
+        y[others] = (np.linalg.lstsq(unknown / scale, known, rcond=None)[0] / scale)[: len(others)]
+    return y
 
 
 def _nearest_rest(model: Model, y: Array, limits: Array) -> tuple[Array, Array]:
@@ -71,11 +93,11 @@ def _nearest_rest(model: Model, y: Array, limits: Array) -> tuple[Array, Array]:
     own, p = model.absolute, model.outputs
     leak = np.eye(p) - own.p2.reshape(p, -1, p).sum(axis=1)
     middle, span = limits.mean(axis=0), limits[1] - limits[0]
-    reach = np.abs(model.phi) @ span
+    reach = np.where(model.unmoved, np.inf, np.abs(model.phi) @ span)
     wanted = (leak @ y - own.offset - model.phi @ middle) / reach
     effect = model.phi * span / reach[:, None]
     share = lsq_linear(effect, wanted, (-0.5, 0.5), method="bvls").x
     miss = effect @ share - wanted
     if np.abs(miss).max() > LEEWAY:
-        y = y + np.linalg.lstsq(leak, miss * reach, rcond=None)[0]
+        y = y + np.linalg.lstsq(leak, miss * np.nan_to_num(reach, posinf=0), rcond=None)[0]
     return y, middle + span * share

@@ -63,7 +63,9 @@ def pairing(model: Model, config: Config) -> list[int]:
     """The output that each input controls: one of its own if possible, which it moves most."""
     from scipy.optimize import linear_sum_assignment
 
-    weights = weight_matrix(config.controller.output_weight, model.outputs, "", definite=False)
+    weights = weight_matrix(
+        configs.controller_arguments(config)["output_weight"], model.outputs, "", definite=False
+    )
     moved = np.abs(model.low_order.pulses(model.horizon).cumsum(axis=0)).sum(axis=0)
     moved *= (np.diag(weights) > 0)[:, None] / stability.output_scale(model)[:, None]
     outputs = moved.argmax(axis=0)
@@ -105,7 +107,7 @@ class _Search:
         for name, values in gains._asdict().items():
             changes[f"pid.{name}"] = [float(f"{value:.3g}") for value in values]
         names = self._config.signals.outputs
-        if self._config.pid.outputs or self._outputs != list(range(len(names))):
+        if self._config.pid.outputs or self._outputs != self._config.signals.controlled:
             changes["pid.outputs"] = [names[j] for j in self._outputs]
         return changes
 
@@ -140,7 +142,9 @@ class _Search:
         if not len(kept := np.flatnonzero(linear < BEYOND)):
             return costs
         gains, period = self.gains(genes[kept]), model.sample_time
-        u, y = pid_forecast.run(model, gains, self._limits, self._outputs, manoeuvre.rows)
+        rows = np.tile(manoeuvre.start, (len(manoeuvre.rows), 1))
+        rows[:, manoeuvre.controlled] = manoeuvre.rows
+        u, y = pid_forecast.run(model, gains, self._limits, self._outputs, rows)
         speed = np.abs(np.diff(y, axis=0)).max(axis=(0, 2)) / period
         haste = speed / (FASTEST * shafts.speed_limit(self._config))
         spans = np.ptp(self._limits.input_limits, axis=0)
@@ -148,7 +152,7 @@ class _Search:
         for n, place in enumerate(kept):
             score = manoeuvre.score(u[:, n], y[:, n], period)
             worst = max(haste[n], rough[n], (score.travel * period / spans).max() / ROUGH)
-            hunts = manoeuvre.hunts(score, 4 * model.rest_tolerance)
+            hunts = manoeuvre.hunts(score, 4 * model.rest_tolerance[manoeuvre.controlled])
             flaws = HUNTING * hunts + FLAW * (worst > 1) * min(worst, 9)
             costs[place] = np.log10(np.clip(score.share, 1e-12, 1e12)) + flaws
         costs[kept] -= LOAD * np.log10(np.abs(gains.ki / self._gain) * self._time).mean(axis=1)

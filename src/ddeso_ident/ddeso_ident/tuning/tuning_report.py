@@ -27,10 +27,13 @@ def outcome(model: Model, prediction: Prediction) -> Block:
     config, manoeuvre = prediction.config, prediction.manoeuvre
     text = f"On the fitted rig, a step settles in {quantity(prediction.settling_time, 's')}"
     if prediction.forecast:
-        rig, loop = FittedRig(model, manoeuvre.rows[0]), configs.build_loop(config, model)
+        rig, loop = FittedRig(model, manoeuvre.start), configs.build_loop(config, model)
         for _ in range(model.past):
             loop.observe(rig.u, rig.y)
-        u, y = np.zeros((len(manoeuvre.rows), model.inputs)), np.zeros(manoeuvre.rows.shape)
+        u, y = (
+            np.zeros((len(manoeuvre.rows), model.inputs)),
+            np.zeros((len(manoeuvre.rows), model.outputs)),
+        )
         for k in range(len(y)):
             y[k], u[k] = rig.y, loop.step(rig.u, rig.y, manoeuvre.ahead(k)).u
             rig.advance(u[k])
@@ -51,10 +54,13 @@ def linear(model: Model, config: Config) -> list[Block]:
 def table(model: Model, prediction: Prediction) -> Block:
     """The weights, the step response's figures, the margins and the forecast."""
     settings, signals = prediction.config.controller, model.signals
-    outputs, inputs = signals.output_names, signals.input_names
-    start, size = (listed(x, outputs, signals.output_units) for x in prediction.step[:2])
+    inputs, kept = signals.input_names, prediction.step.controlled
+    outputs, units = (
+        [each[j] for j in kept] for each in (signals.output_names, signals.output_units)
+    )
+    start, size = (listed(x[kept], outputs, units) for x in prediction.step[:2])
     peak = listed(np.abs(prediction.u).max(axis=0), inputs, signals.input_units)
-    areas = [f"{unit} s".strip() for unit in signals.output_units]
+    areas = [f"{unit} s".strip() for unit in units]
     rows = [
         ("output_weight", str(settings.output_weight)),
         ("move_weight", str(settings.move_weight)),
@@ -77,7 +83,7 @@ def table(model: Model, prediction: Prediction) -> Block:
         rows += [
             (
                 "mean error on the reference, without the sensor's own",
-                listed(score.error, outputs, signals.output_units),
+                listed(score.error, outputs, units),
             ),
             ("command travel", listed(score.travel, inputs, per_second(signals.input_units))),
         ]
@@ -94,7 +100,8 @@ def response(model: Model, prediction: Prediction) -> Block:
         "Predicted step response", "From rest at the step's start, without preview or noise.", 2
     ) as block:
         top, bottom = block.axes
-        for i, names in enumerate(zip(signals.output_names, signals.output_units, strict=True)):
+        for i in prediction.step.controlled:
+            names = signals.output_names[i], signals.output_units[i]
             top.plot(time, y[:, i], label=f"output {label(*names)}")
             top.axhline(
                 prediction.step.start[i] + prediction.step.size[i], color="0.4", linestyle=":"

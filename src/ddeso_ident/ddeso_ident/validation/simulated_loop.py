@@ -57,6 +57,7 @@ def _moderate_loop(model: Model) -> Loop | None:
     """Outputs count by their response, and a move costs as much as the error that it makes."""
     steps = model.predictor.gamma[:, : model.inputs].reshape(model.horizon, model.outputs, -1)
     reach = np.abs(steps).max(axis=0) @ np.ptp(model.input_range, axis=1)
+    reach[model.unmoved] = np.inf
     moves = np.sum((steps / reach[:, None]) ** 2, axis=(0, 1))
     for terminal in ("none", "cost"):
         with warnings.catch_warnings():

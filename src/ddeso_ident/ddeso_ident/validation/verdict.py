@@ -88,6 +88,8 @@ def _faults(model: Model, records: Sequence[Record]) -> Iterator[Finding]:
     driven = [(model.actuator.respond(u, y), y) for u, y in records] if varies else records
     for j, (name, unit) in enumerate(zip(signals.output_names, signals.output_units, strict=True)):
         jumps, ends = causes.jumps(driven, j), [s.place for s in stops if s.output == j]
+        if model.unmoved[j]:  # it may jump, or rest at an end, as it likes
+            continue
         if causes.is_unsigned(records, j):
             yield Finding(
                 BAD,
@@ -157,8 +159,12 @@ def _longer_window(model: Model, records: Sequence[Record]) -> str:
 
 
 def _prediction(model: Model, result: Validation) -> Iterator[Finding]:
-    names = model.signals.output_names
-    for name, skill, share in zip(names, result.skill, result.nonlinear_share, strict=True):
+    for j in np.flatnonzero(~model.unmoved).tolist():
+        name, skill, share = (
+            model.signals.output_names[j],
+            result.skill[j],
+            result.nonlinear_share[j],
+        )
         seen = f"the predictor foresees {max(skill, 0):.0%} of the change in {name}"
         if skill < LEAST_SKILL and result.condition > NARROW_BAND:
             yield Finding(

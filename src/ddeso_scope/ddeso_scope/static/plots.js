@@ -179,7 +179,7 @@ export class Plots {
   addCurve(signal) {
     const section = add(document.getElementById("actuators"), "section");
     add(section, "h2", `Learned actuator: ${labelled(signal)}`);
-    const text = add(section, "p");
+    const [text, changes] = ["p", "ul"].map((tag) => add(section, tag));
     const styles = [
       { label: "flawless", colour: GREY, dashed: true },
       { label: "learned", colour: BLUE },
@@ -193,7 +193,7 @@ export class Plots {
     const keys = styles.map((style) => addKey(section, style));
     const sources = styles.map((style) => addLine(figure, style));
     this.show(figure, section);
-    return { text, keys, sources, drawn: "" };
+    return { text, changes, keys, sources, drawn: "" };
   }
 
   drawTraces(history, [start, end]) {
@@ -216,7 +216,7 @@ export class Plots {
     }
   }
 
-  drawFindings(actuators) {
+  drawFindings(actuators, changes) {
     this.loads.forEach((panel, i) => {
       const load = actuators?.[i].load;
       show(panel.section, load);
@@ -230,6 +230,8 @@ export class Plots {
       panel.source.data = { x: load.map?.x ?? [], y: load.map?.y ?? [] };
     });
     this.curves.forEach((curve, i) => {
+      curve.changes.replaceChildren();
+      for (const phrase of changes?.[i] ?? []) add(curve.changes, "li", phrase);
       const actuator = actuators?.[i] ?? null;
       if (!changed(curve, actuator && [actuator.text, actuator.u, actuator.lines])) return;
       setText(curve.text, actuator ? `It has ${actuator.text}.` : "No observer is running.");

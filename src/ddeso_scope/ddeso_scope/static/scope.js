@@ -17,8 +17,10 @@ const ANSWERS = {
 const PAGE = crypto.randomUUID(); // the server waits for each page to have the end of the run
 
 let live = null; // the History that is being filled
+let changes = null; // and when it found the rig changed
 let frozen = null; // a copy of it, while the picture is paused
 let found = null; // what the observer has found in the run that is being filled
+let changes = null; // and when it found the rig changed
 let zoom = null; // the times that the user chose
 let plots = null, signals = "", news = null, connected = true, drawn = "", state = "";
 
@@ -47,7 +49,7 @@ function draw() {
   const now = JSON.stringify([run, times, history.last, news.state, news.ended]);
   if (now !== drawn) plots.drawTraces(history, times);
   drawn = now;
-  if (!frozen) plots.drawFindings(found);
+  if (!frozen) plots.drawFindings(found, changes);
 }
 
 function pause(on) {
@@ -92,7 +94,7 @@ function take() {
   if (fresh) live = new History(news.rig);
   live.add(news);
   if (fresh || (news.state === "stopped" && state !== "stopped")) tell("answer", "");
-  [state, found] = [news.state, news.actuators];
+  [state, found, changes] = [news.state, news.actuators, news.changes];
   if (fresh) zoomOut(false);
   else if (!news.behind) draw();
 }

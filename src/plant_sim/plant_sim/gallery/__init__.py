@@ -4,7 +4,16 @@ Each is a board for `plant: python`, such as `python: {board: "plant_sim.gallery
 """
 
 from plant_sim.gallery.base import GalleryRig
-from plant_sim.gallery.loaded import Conveyor, Gantry, Heater, LinearMotor, Servo, SoftBelt
+from plant_sim.gallery.loaded import (
+    Conveyor,
+    DraughtyHeater,
+    Gantry,
+    Heater,
+    LinearMotor,
+    Servo,
+    SoftBelt,
+    TwoEncoderBelt,
+)
 from plant_sim.gallery.maps import CoupledDrives, SoftDrive, SpeedController, Valve
 from plant_sim.gallery.mujoco_rigs import Gear, GravityArm
 from plant_sim.gallery.servos import CleanServo, Emps, Pendulum, StickyServo, Turntable
@@ -32,17 +41,22 @@ LOAD_RIGS: dict[str, type[GalleryRig]] = {
 VARYING_RIGS: dict[str, type[GalleryRig]] = {
     rig.__name__: rig for rig in (LiftArm, ConicalTank, Furnace, MixingTank)
 }
-RIGS = ACTUATOR_RIGS | LOAD_RIGS | VARYING_RIGS
+SENSOR_RIGS: dict[str, type[GalleryRig]] = {
+    rig.__name__: rig for rig in (DraughtyHeater, TwoEncoderBelt)
+}
+RIGS = ACTUATOR_RIGS | LOAD_RIGS | VARYING_RIGS | SENSOR_RIGS
 
 __all__ = [
     "ACTUATOR_RIGS",
     "LOAD_RIGS",
     "RIGS",
+    "SENSOR_RIGS",
     "VARYING_RIGS",
     "CleanServo",
     "ConicalTank",
     "Conveyor",
     "CoupledDrives",
+    "DraughtyHeater",
     "Emps",
     "Furnace",
     "GalleryRig",
@@ -60,5 +74,6 @@ __all__ = [
     "SpeedController",
     "StickyServo",
     "Turntable",
+    "TwoEncoderBelt",
     "Valve",
 ]

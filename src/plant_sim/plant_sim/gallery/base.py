@@ -39,6 +39,7 @@ class GalleryRig(ABC):
     level: ClassVar[float] = 2.0  # an excitation that works, on each side of the safe input
     return_beyond: ClassVar[float | None] = 1.0
     stabiliser: ClassVar[dict[str, float] | None] = None
+    uncontrolled: ClassVar[tuple[str, ...]] = ()  # the last outputs, which have no reference
     load, gain, inertia = 0.0, 1.0, 1.0
 
     def __init__(self, seed: int = 0, flawless: bool = False, run: int = 0) -> None:
@@ -101,7 +102,8 @@ class GalleryRig(ABC):
                 "outputs": list(self.outputs),
                 "input_units": list(self.inputs.values()),
                 "output_units": list(self.outputs.values()),
-            },
+            }
+            | ({"uncontrolled": list(self.uncontrolled)} if self.uncontrolled else {}),
             "guard": {
                 "input_limits": list(self.input_limits),
                 "output_limits": list(self.output_limits),

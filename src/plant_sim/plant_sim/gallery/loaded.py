@@ -140,3 +140,29 @@ class LinearMotor(GalleryRig):
 
     def true_outputs(self) -> list[float]:
         return [self._axis.position]
+
+
+class DraughtyHeater(Heater):
+    """The same heater in a draught, with a second thermometer that measures the air."""
+
+    outputs: ClassVar = {"temperature": "degC", "ambient": "degC"}
+    uncontrolled = ("ambient",)
+
+    def advance(self, seconds: float) -> None:
+        self.ambient += (20 - self.ambient) * seconds / 150 + self._noise.gauss(
+            0, 0.5 * seconds**0.5
+        )
+        super().advance(seconds)
+
+    def true_outputs(self) -> list[float]:
+        return [self._sensor.speed, self.ambient]
+
+
+class TwoEncoderBelt(SoftBelt):
+    """The same belt, with a second encoder on its motor."""
+
+    outputs: ClassVar = {"angle": "rad", "motor_angle": "rad"}
+    uncontrolled = ("motor_angle",)
+
+    def true_outputs(self) -> list[float]:
+        return [self._state.item(1), self._state.item(0)]

@@ -37,11 +37,11 @@ class Axis:
             if stop >= seconds:
                 return
             self.speed, seconds = 0.0, seconds - stop
-        if abs(drive) > self.breakaway * self.friction[drive > 0]:
+        if abs(drive) > self.breakaway * self.friction[bool(drive > 0)]:
             self._glide(self._final_speed(drive, drive), seconds)
 
     def _final_speed(self, drive: float, direction: float) -> float:
-        return self.gain * (drive - math.copysign(self.friction[direction > 0], direction))
+        return self.gain * (drive - math.copysign(self.friction[bool(direction > 0)], direction))
 
     def _glide(self, final: float, seconds: float) -> None:
         change = (self.speed - final) * math.expm1(-seconds / self.lag)
