@@ -71,3 +71,53 @@ def test_a_wild_reading_is_bridged_and_a_second_beyond_the_limits_stops(tmp_path
     _, u, statuses = agreed(tmp_path, study("Servo", level(RIGS["Servo"](), 400), misread=misread))
     assert np.flatnonzero(statuses == "stopped").tolist() == list(range(252, len(u)))
     assert (np.abs(u[140:250]).max() < 1, u[252:].any()) == (True, False)
+
+
+def changing(name, what, factor, at):
+    class Changing(RIGS[name]):
+        steps = 0
+
+        def step(self, u):
+            self.steps += 1
+            setattr(self, what, factor if self.steps > at else 1.0)
+            return super().step(u)
+
+    return Changing
+
+
+@pytest.mark.parametrize(
+    ("name", "wave", "what", "factor"),
+    [
+        ("Servo", "sine", "inertia", 4),
+        ("Servo", "sine", "gain", 0.25),
+        ("Gantry", "square", "gain", 3),
+        ("LiftArm", "square", "inertia", 2),
+        ("MixingTank", "square", "gain", 2),
+    ],
+)
+def test_a_changed_rig_is_followed_alike(tmp_path, name, wave, what, factor):
+    wanted = by_hand.reference(RIGS[name](), wave, 1500)
+    own = study(name, wanted, changing(name, what, factor, 400))
+    step, *_ = agreed(tmp_path / "double", own)
+    found = factor if what == "inertia" else 1 / factor
+    assert step.observer.upcoming.changes[0, 0] == pytest.approx(found, rel=0.2)
+    single = exported.Compiled(tmp_path / "single", own.model, own.config, "single")
+    python = exported.python_step(own.model, own.config)
+    errors = [own.error(own.closed_by(each)[0]) for each in (single.stepper(), python)]
+    assert errors[0] == pytest.approx(errors[1], rel=0.5)
+
+
+def test_a_loop_that_oscillates_gets_the_safe_input_for_good(tmp_path):
+    wanted, kind = (
+        by_hand.reference(RIGS["Servo"](), "sine", 1100),
+        changing("Servo", "gain", 3, 100),
+    )
+    _, u, statuses = agreed(
+        tmp_path, study("Servo", wanted, kind, **{"observer.follow_rig": False})
+    )
+    assert (set(statuses[900:]), u[900:].any()) == ({"oscillating"}, False)
+
+
+def test_an_uncontrolled_output_is_used_alike(tmp_path):
+    wanted = np.pad(level(RIGS["DraughtyHeater"](), 600), [(0, 0), (0, 1)])
+    agreed(tmp_path, study("DraughtyHeater", wanted))

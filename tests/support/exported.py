@@ -17,6 +17,7 @@ from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import Model, UnstableTuningWarning, identify
 from ddeso_core.control import stability
+from ddeso_core.estimation.watch import STOPS
 from ddeso_export import export
 from plant_sim.gallery import RIGS, by_hand
 
@@ -32,6 +33,7 @@ STATUSES = [
     "bad input",
     "lost",
     "stopped",
+    "oscillating",
 ]
 CROSS_TOOLS = ("arm-none-eabi-gcc", "qemu-system-arm")
 # Reads `rows, u_applied, y, reference` for each step, and writes `status, iterations, u`.
@@ -122,7 +124,7 @@ def python_step(model, config):
         if step.stop:
             return own.sentry.safe, step.stop
         command = own.step(u, y, reference[0] if len(reference) == 1 else reference)
-        step.estimate, step.stop = own.estimate, "lost" * (command.status == "lost")
+        step.estimate, step.stop = own.estimate, command.status * (command.status in STOPS)
         return command[:2]
 
     def reset():

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from ddeso_core import ConfigError, Model, glitches
-from ddeso_core.actuators import KINDS, Band, LoadMap
+from ddeso_core.actuators import KINDS, Band, GainMap, LoadMap
 from ddeso_core.actuators.kind import MotionPart, Shape
 from ddeso_core.arrays import Array
 from ddeso_core.control import heading, parking, rejection
-from ddeso_core.estimation import drift, edges, watch, waves
+from ddeso_core.estimation import changes, drift, edges, factors, swings, watch, waves
 from ddeso_core.estimation.observer import ObserverConstants
 from ddeso_export import loads
 from ddeso_export.programme import on_history
@@ -31,7 +31,8 @@ def source(kind: str) -> Any:
 
 def constants(sources: str) -> dict[str, float]:
     """The value of each name such as PARKING_WANDER in the C text: `WANDER` of `parking`."""
-    homes = (drift, edges, glitches, heading, parking, rejection, watch, waves)
+    homes = [changes, drift, edges, factors, glitches, heading, parking, rejection, swings]
+    homes += [watch, waves]
     modules = {each.__name__.rpartition(".")[2]: each for each in homes}
     modules |= {name: import_module(kind.__module__) for name, kind in KINDS.items()}
     used = re.findall(rf"\b({'|'.join(modules).upper()})_([A-Z_]+)\b", sources)
@@ -48,7 +49,7 @@ def describe(data: Data, model: Model, settings: Settings) -> None:
     learned = settings.tuning.compensation == "learned"
     data.size("WINDOW", window, "samples in the observer's window")
     data.size("SPAN", 3 * window, "samples that show a change of the actuator")
-    depth = max(3 * window + 1, data["TAPS"] + waves.BLOCK, data["WATCHED"])
+    depth = max(3 * window + 1, max(data["TAPS"], data["PART_TAPS"]) + waves.BLOCK, data["WATCHED"])
     data.size("KEPT", padded(depth + 2) + window, "samples that the observer keeps")
     channels = model.outputs + model.inputs * (1 + data["LISTENS"])
     data.size("CHANNELS", channels, "signals of which it keeps them")
@@ -84,7 +85,12 @@ def _parts(data: Data, model: Model, learned: bool) -> None:
                 "false."
             )
     data.table("bands", chains.bands, "Lower and upper edge, then lower and upper slope.")
-    for family, base in (("SHAPE", Shape), ("MAP", LoadMap), ("DRAG", MotionPart)):
+    for family, base in (
+        ("SHAPE", Shape),
+        ("GAIN", GainMap),
+        ("MAP", LoadMap),
+        ("DRAG", MotionPart),
+    ):
         data.kinds[family] = [kind for kind in used if issubclass(KINDS[kind], base)]
         data.size(f"{family}S", len(data.kinds[family]), f"kinds of {family.lower()} in the model")
     delay = max((part.delay for chain in chains for part in chain.motion_parts), default=0)
@@ -93,6 +99,10 @@ def _parts(data: Data, model: Model, learned: bool) -> None:
         values, lengths = _values(model, shapes)
         data.table("shape", values, f"Each input's {', '.join(shapes)}.")
         data.table("shape_length", lengths, "How many numbers each has; 0 where there is none.")
+    if gains := data.kinds["GAIN"]:
+        values, lengths = _values(model, gains)
+        data.table("gain_map", values[:, 0], "Each input's gain over an output.")
+        data.table("gain_length", lengths[:, 0], "How many numbers it has; 0 where there is none.")
     if maps := data.kinds["MAP"]:
         values, lengths = _values(model, maps)
         data.table("map", values[:, 0], "Each input's load over an output.")

@@ -18,7 +18,7 @@ from ddeso_core.actuators import KINDS
 from ddeso_core.estimation.loads import LoadConstants
 from ddeso_core.files import write_text
 from ddeso_core.model import require_model
-from ddeso_export import actuators, forecast, guard, loads, programme, vectors
+from ddeso_export import actuators, changes, forecast, guard, loads, programme, vectors
 from ddeso_export.footprint import Footprint, footprint
 from ddeso_export.settings import EXPORTED, GUARDED, Settings, check_name
 from ddeso_export.tables import REALS, Data, plain
@@ -97,6 +97,7 @@ def export(
         and settings.tuning.compensation == "learned"
     )
     loads.describe(data, model, settings.law, listens=listens)
+    changes.describe(data, model, settings)
     actuators.describe(data, model, settings)
     qp = settings.law.programme
     programme.describe(data, model, qp)

@@ -8,7 +8,7 @@ from ddeso_core.estimation.waves import BLOCK
 from ddeso_export import forecast
 from ddeso_export.tables import Data
 
-CODE = 32_000  # bytes of Thumb-2 at -O2, with what it needs of libraries
+CODE = 38_000  # bytes of Thumb-2 at -O2, with what it needs of libraries
 # Bytes of stack for registers and scalars over the deepest chain of calls, and more for each kind.
 FRAMES, FRAME_OF_A_KIND = 820, 100
 
@@ -23,7 +23,7 @@ class Footprint(NamedTuple):
         stack: at most.
         free_step: the multiplications of a step on which no limit binds, at most.
         iteration: those of one iteration of the solver, at most.
-        adaptation: those that following the actuators and the loads may add to a step.
+        adaptation: those that following the actuators, the loads and the rig may add to a step.
         worst_step: those of the longest possible step.
     """
 
@@ -44,15 +44,23 @@ def footprint(data: Data, headers: str) -> Footprint:
     knots, span, channels = data["KNOTS"], data["SPAN"] + 3, m + data["OUTPUTS"]
     free = (rows + m) * (data["COLUMNS"] + 2 * m) + m * channels * (data["WINDOW"] + 4) + 100 * m
     free += forecast.multiplications(data)
-    free += (data["TESTS"] + m * (1 + data["MAPS"])) * data["COLUMNS"] + 20 * channels
+    free += (data["TESTS"] + m * (1 + data["MAPS"] + 2 * data["FOLLOWS"])) * data[
+        "COLUMNS"
+    ] + 20 * channels
     free += m * data["WATCHED"] * (2 * channels + 8 * m)
     # A step may end a window, weigh its share of the candidate edges, and end a block of loads.
     tasks, taps, tones = 2 * knots // data["WINDOW"] + 1, data["TAPS"] + BLOCK, data["TONES"]
     adaptation = data["ADAPTS"] * m * (span * (2 * channels + 14) + tasks * (9 * span + 5 * knots))
     listening = BLOCK * (taps * (channels + 2) + 7 * data["RESONATORS"]) + tones * (4 * taps + 400)
     adaptation += data["LISTENS"] * m * listening
+    parts, fitted = data["PART_TAPS"] + BLOCK, data["FITTED"]
+    following = (
+        parts * (3 * BLOCK * channels + 12) + fitted * (32 + data["LONGEST_FIT"] // 2) + 1200
+    )
+    adaptation += data["FOLLOWS"] * m * following
+    followed = data["FOLLOWS"] * (3 * parts + 4 * BLOCK + data["LONGEST_FIT"] + 50)
     heard = data["LISTENS"] * (max(taps, data["RESONATORS"]) + 2 * m * BLOCK + 3 * tones)
-    arrays = max(2 * n + 2 * k, data["ADAPTS"] * (span + 3 * m), heard)
+    arrays = max(2 * n + 2 * k, data["ADAPTS"] * (span + 3 * m), heard, followed)
     # Two passes of orthogonalisation, a triangular solve, and then a release or a search.
     iteration = 4 * k * n + k * k // 2 + 3 * (n + k) + max(4 * k * n + 2 * k * k, n * rows)
     return Footprint(

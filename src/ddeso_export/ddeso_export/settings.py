@@ -12,11 +12,12 @@ from ddeso_core.arrays import Array, per_channel
 from ddeso_core.control.law import Law
 from ddeso_core.control.settings import COMPENSATIONS, Tuning
 from ddeso_core.errors import warnings_as_text
+from ddeso_core.estimation.observer import SWITCHES
 from ddeso_export.tables import REALS, Data
 
 # `solver` changes no command: every solver finds the same optimum, and so does the exported one.
 EXPORTED = {
-    "observer": {"adapt", "learn_loads"},
+    "observer": set(SWITCHES),
     "controller": {
         "compensation",
         "engage_at",
@@ -45,7 +46,7 @@ class Settings(NamedTuple):
     Attributes:
         arguments: the keywords of `Controller`.
         law: what they give.
-        adapt, learn_loads: those of `Observer`.
+        adapt, learn_loads, follow_rig: those of `Observer`.
         engage_at: steps of plain SPC before the compensation starts.
         safe_input: `(inputs,)`, the command after a sample that cannot be used.
         warning: says so if the tuning is unstable, and is otherwise empty.
@@ -56,6 +57,7 @@ class Settings(NamedTuple):
     law: Law
     adapt: bool
     learn_loads: bool
+    follow_rig: bool
     engage_at: int
     safe_input: Array
     warning: str
@@ -83,7 +85,7 @@ class Settings(NamedTuple):
         controller, warning = warnings_as_text(lambda: Controller(model, **arguments))
         safe = per_channel(config.guard.safe_input, model.inputs, "guard.safe_input")
         forecast = configs.forecast_arguments(config)
-        switches = config.observer.adapt, config.observer.learn_loads
+        switches = config.observer.adapt, config.observer.learn_loads, config.observer.follow_rig
         return cls(arguments, controller.law, *switches, engage_at, safe, warning, forecast)
 
     @property
@@ -94,7 +96,7 @@ class Settings(NamedTuple):
     def loop(self, model: Model) -> Loop:
         """The Python loop that the C code mirrors, without its guard."""
         engage_at = self.engage_at * model.sample_time
-        switches = {"adapt": self.adapt, "learn_loads": self.learn_loads, "stop_when_lost": False}
+        switches = {name: getattr(self, name) for name in SWITCHES} | {"stop_when_lost": False}
         arguments: dict[str, Any] = self.arguments | self.forecast | switches
         return Loop(model, **arguments, engage_at=engage_at)
 
@@ -104,6 +106,9 @@ class Settings(NamedTuple):
         mode = COMPENSATIONS.index(tuning.compensation)
         data.size("COMPENSATION", mode, "0 off, 1 paper, 2 learned")
         data.size("ENGAGE_AT", self.engage_at, "steps before the compensation starts")
+        data.table(
+            "controlled", np.diag(tuning.output_weight) > 0, "Whether each output has a reference."
+        )
         lowest, highest = tuning.input_limits
         if np.abs(tuning.input_limits).max() > np.sqrt(np.finfo(real).max):
             raise ConfigError(

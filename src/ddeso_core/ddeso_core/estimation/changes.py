@@ -20,6 +20,7 @@ from ddeso_core.model import Model
 NOISE = 0.012  # of an input's recorded range: that of the reading
 SURE, FAINT = 3.0, 0.005  # times its noise, and of the range: a smaller mismatch is none
 ANOTHER = 0.5  # a factor whose logarithm changes by more makes a rig for which no tone holds
+PHASE = BLOCK // 2  # the step of a block at which this work is done, away from that on the loads
 SECOND_ORDER = 0.5  # of the input at the loop's frequencies, beside what the damping takes
 
 
@@ -27,12 +28,14 @@ class ChangeConstants(NamedTuple):
     """What following the changes needs.
 
     Attributes:
-        on_inputs, on_outputs: as in `Meter`, but the first gives the inputs' mean.
+        on_input: `(inputs, steps)`, from an input to its mean as the outputs show it.
+        on_outputs: `(inputs, 3, steps, outputs)`, from the outputs to the parts of that mean that
+            the linear model needs for its inertia, its drag and its weight.
         parts: each input's `Change`, with factors of one.
         noises: `(inputs, windows)`, the least mismatch that counts in each window of the fit.
     """
 
-    on_inputs: Array
+    on_input: Array
     on_outputs: Array
     parts: list[Change]
     noises: Array
@@ -52,12 +55,20 @@ class ChangeConstants(NamedTuple):
         for steps in STEPS:
             means = np.apply_along_axis(np.convolve, 1, taps, np.full(steps, 1 / steps))
             noises.append(np.maximum(SURE * np.linalg.norm(means, axis=(1, 2)), FAINT * spans))
-        return cls(-meter.on_inputs, meter.on_outputs, _unchanged(model), np.transpose(noises))
-
-    @property
-    def late(self) -> int:
-        """Steps until the outputs have shown what a command did."""
-        return max(part.delay for part in self.parts) + 1
+        parts, steps = _unchanged(model), meter.on_inputs.shape[1]
+        # The outputs show only some steps later what a command did.
+        rows = steps + max(part.delay for part in parts) + 3
+        on_input = np.pad(-np.einsum("iji->ij", meter.on_inputs), [(0, 0), (2, rows - steps - 2)])
+        on_outputs = np.zeros((model.inputs, 3, rows, model.outputs))
+        on_outputs[:, 0, 2 : steps + 2] = meter.on_outputs
+        for mean, own, part in zip(on_input, on_outputs, parts, strict=True):
+            before, after = np.roll(mean, part.delay - 1), np.roll(mean, part.delay)
+            own[1:, :, part.output] = (
+                part.damping * (after - before),
+                part.spring * (after + before) / 2,
+            )
+            own[0] -= own[1] + own[2]
+        return cls(on_input, on_outputs, parts, np.transpose(noises))
 
 
 def _unchanged(model: Model) -> list[Change]:
@@ -88,10 +99,11 @@ class ChangeTracker:
 
     def __init__(self, model: Model) -> None:
         self._own, self._tolerances = ChangeConstants.of(model), model.rest_tolerance
-        taps, steps = np.einsum("iji->ij", self._own.on_inputs), self._own.on_inputs.shape[1]
-        self.rows = steps + BLOCK + self._own.late + 1
-        self._on_inputs = sliding(taps[..., None], self.rows - 1, 1).swapaxes(1, 2)
-        self._on_outputs = sliding(self._own.on_outputs, self.rows, 2)
+        self.rows = self._own.on_input.shape[1] + BLOCK - 1
+        self._on_input = (
+            _sliding(self._own.on_input[:, None, :, None])[:, 0, :, 1:].swapaxes(1, 2).copy()
+        )
+        self._on_outputs = _sliding(self._own.on_outputs)
         self._fits = [FactorFit(noise) for noise in self._own.noises.tolist()]
 
     def reset(self) -> None:
@@ -101,32 +113,28 @@ class ChangeTracker:
 
     def update(self, rows: Array, actuators: Actuators, *, free: bool) -> Actuators:
         """The actuators with any new change, if it is `free` to make one; or the same object."""
-        y = rows[:, len(actuators) :]
-        motion = self._on_outputs.dot(y.ravel())
-        for i, (chain, part, fit) in enumerate(
-            zip(actuators, self._own.parts, self._fits, strict=True)
+        y, block = rows[:, len(actuators) :], np.empty((4, BLOCK))
+        parts = self._on_outputs.dot(y.ravel())
+        for i, (chain, fit, mean) in enumerate(
+            zip(actuators, self._fits, self._on_input, strict=True)
         ):
             sent = chain.shape(rows[1:, i])
             sent = chain.gain.felt(sent, y, self._tolerances) if chain.gain else sent
-            drag, weight = part.terms(y)
-            linear = drag + weight
+            block[0], block[1:] = sent.dot(mean), parts[i]
             if chain.friction:
-                drag = drag - chain.friction.felt(0 * sent, y, self._tolerances)
+                block[2] -= chain.friction.felt(0 * sent, y, self._tolerances).dot(mean)
             if chain.load:
-                weight = weight - chain.load.along(y)[:-1]
-            block = np.dot([sent, -linear, drag, weight], self._on_inputs[i])
-            block[1] += motion[i]
+                block[3] -= chain.load.along(y)[:-1].dot(mean)
             fit.add(block)
             now = chain.change.factors if chain.change else UNCHANGED
             if free and (new := fit.revised(now)) != now:
-                changed = replace(part, inertia=new[0], drag=new[1], weight=new[2])
+                changed = replace(self._own.parts[i], inertia=new[0], drag=new[1], weight=new[2])
                 found = chain.without(Change) if new == UNCHANGED else chain.with_part(changed)
                 actuators = actuators.with_chain(i, found)
         return actuators
 
 
-def sliding(taps: Array, rows: int, first: int) -> Array:
-    """`(inputs, BLOCK, rows · channels)`: the taps at each step of a block, from row `first` on."""
-    spare = rows - taps.shape[1] - first
-    shifted = [np.pad(taps, [(0, 0), (first + k, spare - k), (0, 0)]) for k in range(BLOCK)]
-    return np.stack(shifted, axis=1).reshape(len(taps), BLOCK, -1)
+def _sliding(taps: Array) -> Array:
+    """From `(inputs, terms, steps, channels)`: those taps at each step of a block, flattened."""
+    shifted = [np.pad(taps, [(0, 0), (0, 0), (k, BLOCK - 1 - k), (0, 0)]) for k in range(BLOCK)]
+    return np.stack(shifted, axis=2).reshape(*taps.shape[:2], BLOCK, -1)

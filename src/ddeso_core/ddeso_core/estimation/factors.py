@@ -26,7 +26,7 @@ LEFT = 0.12  # of its square: the most that new factors may leave
 BETTER = 0.3  # of what a periodic load would leave
 PULL = 0.02  # of the mismatch's square: the price of doubling a factor that the data hardly show
 SAME, CLEARLY = 1.15, 1.3  # factors within the first ratio of one are none; the second is a start
-PATIENCE = 40  # lags of its notch, or about seven periods: a periodic load is learned by then
+PATIENCE = 64  # lags of its notch, or about ten periods: a periodic load is learned by then
 GROWS, SETS_IN = 1.4, 6.0  # of its square, from one third of a window to the next
 WARY = 0.45  # the most by which a tone alone changes the inertia's logarithm, while on probation
 PROBATION, LONGEST_PAUSE = 6, 200  # blocks; each change that fails earns a longer pause
@@ -67,24 +67,28 @@ class FactorFit:
             self._probation -= 1
             if not self._probation:
                 return self._verdict(_moments(self._windows[self._tried]))
+        mix = np.array([1.0, -now[0], -now[1], -now[2]])
         for k, (window, noise) in enumerate(zip(self._windows, self._noises, strict=True)):
             if self._wary or self._seen < STEPS[k] * LENGTHS[k]:
                 return now
-            moments = _moments(window)
-            if not (new := _explaining(moments, now, noise, inertia=True)):
-                self._tonal[k] = max(self._tonal[k] - 1, 0)
-            elif share := self._belief(k, moments, now, new):
+            mismatch = mix.dot(window)
+            mismatch -= mismatch.item(-1)  # most steps end with this test, so it is kept quick
+            size = mismatch.dot(mismatch) - sum(mismatch.tolist()) ** 2 / LENGTHS[k]
+            moments = _moments(window) if size > LENGTHS[k] * (noise * now[0]) ** 2 else None
+            if moments is None or not (new := _explaining(moments, now, inertia=True)):
+                self._tonal[k] -= self._tonal[k] > 0
+            elif share := self._belief(k, mismatch, _left(moments, new), now, new):
                 return self._try(k, moments, now, new, share)
         # The last window is the longest. Drag and weight do not bear on the loop's stability.
-        settled = self._since >= STEPS[-1] * LENGTHS[-1]
-        return (settled and _explaining(moments, now, noise, inertia=False)) or now
+        if moments is None or self._since < STEPS[-1] * LENGTHS[-1]:
+            return now
+        return _explaining(moments, now, inertia=False) or now
 
-    def _belief(self, k: int, moments: Array, now: Factors, new: Factors) -> float:
-        """How much of the way to go to the factors that explain window `k`."""
-        mismatch = self._windows[k][0] - np.dot(now, self._windows[k][1:])
+    def _belief(self, k: int, mismatch: Array, left: float, now: Factors, new: Factors) -> float:
+        """How much of the way to go to the factors that explain window `k`, all but `left`."""
         rest, lag = _beside_a_tone(mismatch)
         rest = min(rest, _beside_a_tone(mismatch[LENGTHS[k] // 3 :])[0])
-        if _left(moments, new) < BETTER * rest and rest > (self._noises[k] * now[0]) ** 2:
+        if left < BETTER * rest and rest > (self._noises[k] * now[0]) ** 2:
             return 1.0
         self._tonal[k] += 1
         lasts = self._tonal[k] * BLOCK > STEPS[k] * (PATIENCE * lag + LENGTHS[k])
@@ -122,12 +126,10 @@ def _left(moments: Array, factors: Factors, sent: float = 1.0) -> float:
     return float(moments.dot(mix).dot(mix))
 
 
-def _explaining(moments: Array, now: Factors, noise: float, *, inertia: bool) -> Factors | None:
-    """Other factors, if there is a mismatch and they explain it. The inertia may be held fixed."""
+def _explaining(moments: Array, now: Factors, *, inertia: bool) -> Factors | None:
+    """Other factors, if they explain a large mismatch. The inertia may be held fixed."""
     before, first = _left(moments, now), now == UNCHANGED
-    if not before > (noise * now[0]) ** 2:
-        return None
-    if before < (UNMOVED if first else SETTLED) ** 2 * _left(moments, now, 0.0):
+    if not before > (UNMOVED if first else SETTLED) ** 2 * abs(_left(moments, now, 0.0)):
         return None
     a, b, c = now
     ratio = _fitted(moments, now, before, inertia)[0] / a

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ddeso_core.actuators import Actuators, Change
 from ddeso_core.arrays import Array, sample
 from ddeso_core.copying import Rebuilt
-from ddeso_core.estimation.changes import ANOTHER, ChangeConstants, ChangeTracker
+from ddeso_core.estimation.changes import ANOTHER, PHASE, ChangeConstants, ChangeTracker
 from ddeso_core.estimation.drift import MotionTracker
 from ddeso_core.estimation.edges import EdgeConstants, EdgeTracker
 from ddeso_core.estimation.loads import LoadConstants, LoadTracker, Outlook
@@ -191,12 +191,12 @@ class Observer(Rebuilt):
             self._adopt()
         if seen % self._window == 0 and seen >= 3 * self._window:
             self._remember()
-        if seen % BLOCK == 0:
+        if not (phase := seen % BLOCK):
             if self._loads and seen >= self._loads.rows:
                 self._foresee(self._loads)
-            if self._changes and seen >= self._changes.rows:
-                self._follow(self._changes)
-        load, foreseen = self._steady, self._outlook.at(seen % BLOCK) if self._outlook else ()
+        elif phase == PHASE and self._changes and seen >= self._changes.rows:
+            self._follow(self._changes)
+        load, foreseen = self._steady, self._outlook.at(phase) if self._outlook else ()
         if foreseen:
             self._foreseen.append(foreseen)
             load = load + foreseen
@@ -239,10 +239,8 @@ class Observer(Rebuilt):
             if edges and edges.band != actuators[i].band:
                 actuators = actuators.with_chain(i, actuators[i].with_part(edges.band))
                 self.upcoming = self.upcoming.with_chain(i, self.upcoming[i].with_part(edges.band))
-        upcoming, gains = (
-            actuators if free else self.upcoming,
-            actuators.gains(recent[-1, inputs:].tolist()),
-        )
+        upcoming = actuators if free else self.upcoming
+        gains = actuators.gains(recent[-1, inputs:].tolist())
         for i, chain in enumerate(actuators):
             rows[:, i] = chain.felt(rows[:, i], recent[:, inputs:], self._tolerances, moving=False)
         if self._outlook:

@@ -4,17 +4,22 @@
 /* Of the sum of a sample's squares. Beyond it, sums over the history could overflow. */
 #define LARGEST BY_PRECISION(1e36, 1e200)
 
-static void zero(void *object, unsigned long size)
+void ddeso_zero(void *object, unsigned long size)
 {
     for (unsigned long i = 0; i < size; i++) ((unsigned char *)object)[i] = 0;
 }
 
 void ddeso_init(ddeso_state *state)
 {
-    zero(state, sizeof *state);
+    ddeso_zero(state, sizeof *state);
     for (int i = 0; i < DDESO_INPUTS; i++) {
         ddeso_actuator *actuator = state->actuator + i;
         actuator->band = fitted_band(i);
+        actuator->factors = actuator->next_factors = unchanged();
+        actuator->gain = actuator->earlier_gain = 1;
+#if DDESO_FOLLOWS
+        actuator->fit.pause = FACTORS_PROBATION;
+#endif
 #if DDESO_DRAGS
         for (int k = 0; k < DDESO_DRAGS; k++) {
             actuator->drag[k].size = actuator->drag[k].next_size = ddeso_drag_size[i][k];
@@ -44,11 +49,11 @@ void ddeso_reset(ddeso_state *state)
     weigh_edges(state, state->observer.filled < DDESO_WINDOW, 2 * DDESO_KNOTS + 1);
     state->seen = state->has_mismatch = state->is_mapped = state->is_pushing = 0;
     state->observer.filled = state->observer.seen = state->rest.has_set_point = 0;
-    state->bridge.seen = state->in_block = 0;
-    zero(&state->gate, sizeof state->gate);
+    state->bridge.seen = state->in_block = state->due = state->is_learned = 0;
+    ddeso_zero(&state->gate, sizeof state->gate);
     clear(state->foreseen, DDESO_INPUTS);
 #if DDESO_LISTENS
-    zero(state->listener, sizeof state->listener);
+    ddeso_zero(state->listener, sizeof state->listener);
 #endif
     ddeso_release_all(&state->solver);
     ddeso_forecast_reset(&state->forecaster);
@@ -56,9 +61,17 @@ void ddeso_reset(ddeso_state *state)
     for (int i = 0; i < DDESO_INPUTS; i++) {
         ddeso_actuator *actuator = state->actuator + i;
         actuator->push = actuator->earlier_push = 0;
-        zero(&actuator->hold, sizeof actuator->hold);
+        actuator->gain = actuator->earlier_gain = 1;
+        actuator->factors = actuator->next_factors;
+        ddeso_zero(&actuator->hold, sizeof actuator->hold);
+#if DDESO_FOLLOWS
+        const int pause = actuator->fit.pause;
+        ddeso_zero(&actuator->fit, sizeof actuator->fit);
+        actuator->fit.pause = pause;
+#endif
 #if DDESO_DRAGS
-        zero(&actuator->run, sizeof actuator->run);
+        for (int k = 0; k < DDESO_DRAGS; k++) actuator->drag[k].size = actuator->drag[k].next_size;
+        ddeso_zero(&actuator->run, sizeof actuator->run);
 #endif
     }
 }
@@ -93,11 +106,19 @@ static void follow_mismatch(ddeso_state *state, real *change)
 
 /* Writes the effective inputs v that u gave, and their moves. `is_learned` says whether to look
  * through the actuators' maps. A new map changes no past move, and so causes no kick. */
-static void take_inputs(ddeso_state *state, int is_learned, const real *u, real *v, real *moves)
+static void take_inputs(ddeso_state *state, int is_learned, const real *u, const real *y, real *v,
+                        real *moves)
 {
     for (int i = 0; i < DDESO_INPUTS; i++) {
         ddeso_actuator *actuator = state->actuator + i;
         if (!state->seen) actuator->command = u[i];
+        if (is_learned && !state->is_learned) {
+            ddeso_needs_start(state, i, y);
+#if DDESO_FOLLOWS
+        } else if (is_learned && state->is_rescaled) {
+            ddeso_needs_rescale(state, i);
+#endif
+        }
         if (!is_learned) {
             actuator->reach[0] = ddeso_lowest[i];
             actuator->reach[1] = ddeso_highest[i];
@@ -107,17 +128,19 @@ static void take_inputs(ddeso_state *state, int is_learned, const real *u, real 
             actuator->reach[1] = ddeso_shaped(&actuator->band, i, ddeso_highest[i]);
             actuator->shaped = ddeso_shaped(&actuator->band, i, actuator->command);
         }
-        const real before = actuator->shaped - actuator->earlier_push;
+        const real before = actuator->shaped * actuator->earlier_gain - actuator->earlier_push;
         actuator->command = u[i];
         actuator->shaped = is_learned ? ddeso_shaped(&actuator->band, i, u[i]) : u[i];
         actuator->earlier_push = actuator->push;
-        v[i] = actuator->shaped - actuator->push;
+        actuator->earlier_gain = actuator->gain;
+        v[i] = actuator->shaped * actuator->gain - actuator->push;
         moves[i] = v[i] - before;
         /* The plan has only that part of the input's range which the push leaves. */
-        state->plan.lowest[i] = actuator->reach[0] - actuator->push;
-        state->plan.highest[i] = actuator->reach[1] - actuator->push;
+        state->plan.lowest[i] = actuator->reach[0] * actuator->gain - actuator->push;
+        state->plan.highest[i] = actuator->reach[1] * actuator->gain - actuator->push;
     }
-    state->is_mapped = is_learned;
+    state->is_mapped = state->is_learned = is_learned;
+    state->is_rescaled = 0;
 }
 
 /* The limits bind the command itself, the jump across a band included. */
@@ -160,22 +183,30 @@ ddeso_status ddeso_control(ddeso_state *state, const ddeso_real *u_applied, cons
     const int is_live = rows == 1;
     rows = fewer(rows, DDESO_HORIZON);
     reference = ddeso_forecast(&state->forecaster, is_live, reference, &rows);
+    for (int j = 0; j < DDESO_OUTPUTS; j++) state->asked[j] = reference[j];
 
     const int ends_window = ddeso_observe(&state->observer, u_applied, y, state->foreseen);
     weigh_edges(state, 1, (2 * DDESO_KNOTS + DDESO_WINDOW) / DDESO_WINDOW);
+#if DDESO_FOLLOWS
+    if (state->due) ddeso_adopt(state);
+#endif
     if (ends_window) {
 #if DDESO_ADAPTS
-        ddeso_adapt(&state->observer, state->actuator);
+        ddeso_adapt(&state->observer, state->actuator, !state->due);
         state->is_mapped = 0;
 #endif
     }
+    state->in_block = (state->in_block + 1) % WAVES_BLOCK;
 #if DDESO_LISTENS
     ddeso_foresee(state);
+#endif
+#if DDESO_FOLLOWS
+    if (state->in_block == CHANGES_PHASE) ddeso_follow(state);
 #endif
     const int mode = state->waited < DDESO_ENGAGE_AT ? 0 : DDESO_COMPENSATION;
     state->waited += state->waited < DDESO_ENGAGE_AT;
     if (mode == COMPENSATION_PAPER) follow_mismatch(state, change);
-    take_inputs(state, mode == COMPENSATION_LEARNED, u_applied, v, moves);
+    take_inputs(state, mode == COMPENSATION_LEARNED, u_applied, y, v, moves);
     for (int i = 0; i < DDESO_OUTPUTS; i++) shown[i] = y[i] - state->lead[i];
     if (!state->seen && mode == COMPENSATION_LEARNED) {
         start_warm(&state->plan, u_applied, y, v, moves);

@@ -31,7 +31,9 @@ typedef enum {
     /* The rig no longer answers. The command is the safe input until ddeso_init. */
     DDESO_LOST = 7,
     /* An output has left the guard's limits, or ddeso_stop was called. The command is the same. */
-    DDESO_STOPPED = 8
+    DDESO_STOPPED = 8,
+    /* The loop has become unstable. The command is the same. */
+    DDESO_OSCILLATING = 9
 } ddeso_status;
 
 /* All that the controller remembers, and its workspace. It holds no pointers, so it may be copied.
@@ -52,9 +54,12 @@ typedef struct {
     ddeso_real foreseen[DDESO_INPUTS]; /* the load that changes with time */
     ddeso_real mismatch[DDESO_INPUTS]; /* the last estimate */
     ddeso_real lead[DDESO_OUTPUTS];    /* of each output, which the plan is not shown */
+    ddeso_real asked[DDESO_OUTPUTS];   /* the reference of the next step */
     int32_t waited;                    /* steps, until the compensation engages */
     int seen;                          /* samples in the history */
     int has_mismatch, is_mapped, is_pushing, in_block;
+    int is_learned, is_rescaled; /* the last mode; and that the rig has just been found changed */
+    int due;                     /* steps until the next factors hold, or 0 */
     int stopped; /* the status that is latched, or 0 */
 } ddeso_state;
 
@@ -74,7 +79,7 @@ void ddeso_stop(ddeso_state *state);
  * y          DDESO_OUTPUTS values, the newest measurement.
  * reference  rows x DDESO_OUTPUTS values, row by row: the wanted outputs from the next step on.
  *            The last row holds to the end of the horizon. One row is the present value of a live
- *            set-point, which is forecast.
+ *            set-point, which is forecast. Give zero for an output that is uncontrolled.
  * u          receives DDESO_INPUTS values. It may be the same array as u_applied.
  */
 ddeso_status ddeso_step(ddeso_state *state, const ddeso_real *u_applied, const ddeso_real *y,

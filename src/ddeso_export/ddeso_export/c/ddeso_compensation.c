@@ -31,28 +31,7 @@ real ddeso_holding(int input, const real *y)
 {
     real v = ddeso_holding_load[input];
     for (int j = 0; j < DDESO_OUTPUTS; j++) v += ddeso_holding_spring[input][j] * y[j];
-#if DDESO_MAPS
-    const real *part = ddeso_map[input];
-    const int length = ddeso_map_length[input];
-    if (length) v -= ddeso_load_at(part, length, y[(int)part[MAP_OUTPUT]]);
-#endif
     return v;
-}
-
-/* The load that the next command will meet, as far as it is known. */
-static real known_load(const ddeso_state *state, int input, const real *set_point, real move)
-{
-#if DDESO_MAPS
-    if (ddeso_map_length[input]) {
-        const real *part = ddeso_map[input];
-        const real coming = dot(ddeso_map_gain[input], state->plan.x, LENGTH(ddeso_map_gain[0])) +
-                            ddeso_map_per_move[input] * move;
-        const real y = state->rest.resting ? set_point[(int)part[MAP_OUTPUT]] : coming;
-        return state->foreseen[input] + ddeso_load_at(part, ddeso_map_length[input], y);
-    }
-#endif
-    (void)set_point, (void)move;
-    return state->foreseen[input];
 }
 
 static real command_for(const ddeso_actuator *actuator, int input, real v)
@@ -63,7 +42,7 @@ static real command_for(const ddeso_actuator *actuator, int input, real v)
 }
 
 #if DDESO_DRAGS
-/* Adds to the push. A rig that moves at the start gets that already, so `wanted` loses it. */
+/* Adds to the push against friction. A rig that moves at the start gets that already, so `wanted` loses it. */
 static real pushed(ddeso_state *state, int input, real wanted)
 {
     ddeso_actuator *actuator = state->actuator + input;
@@ -73,7 +52,7 @@ static real pushed(ddeso_state *state, int input, real wanted)
         ddeso_drag *drag = actuator->drag + k;                                      \
         const real *part = ddeso_drag_part[input][k];                               \
         if (!state->is_pushing) wanted -= ddeso_##kind##_start(drag, part, motion); \
-        actuator->push += ddeso_##kind##_push(drag, part, motion);                  \
+        actuator->needs.friction += ddeso_##kind##_push(drag, part, motion);        \
         state->lead[(int)part[PART_OUTPUT]] += drag->lead;                          \
     }
     EACH_DRAG(PUSH)
@@ -94,14 +73,14 @@ int ddeso_compensate(ddeso_state *state, const real *y, const real *reference, i
     for (int i = 0; i < DDESO_INPUTS; i++) {
         ddeso_actuator *actuator = state->actuator + i;
         const ddeso_band *band = &actuator->band;
-        const real move = wanted[i] - v[i], load = known_load(state, i, reference, move);
-        const real carried = state->is_pushing ? 0 : load; /* by the input already: no bump */
-        real value = wanted[i] + carried;
-        const int holds = state->rest.around_steps &&
-                          ddeso_holds(actuator, i, &state->rest, v[i] + carried, value);
+        const real move = wanted[i] - v[i];
+        real value = wanted[i];
+        const int holds =
+            state->rest.around_steps && ddeso_holds(actuator, i, &state->rest, v[i], value);
         if (holds) value = actuator->hold.held;
         parked |= holds;
-        actuator->push = -load;
+        ddeso_needs_locate(state, i, reference, move);
+        actuator->needs.friction = 0;
 #if DDESO_DRAGS
         if (ddeso_drags[i]) {
             ddeso_heading(state, i, reference, rows, move, value);
@@ -110,8 +89,10 @@ int ddeso_compensate(ddeso_state *state, const real *y, const real *reference, i
         }
 #endif
         /* A limit inside a band cancels the push, and rounding must not then pick an edge. */
+        ddeso_needs_sum(actuator);
         value += actuator->push;
         if (magnitude(value) < BY_PRECISION(1e-6, 1e-9) * magnitude(actuator->push)) value = 0;
+        if (DDESO_GAINS || is_changed(actuator)) value /= actuator->gain;
         const int is_idle = holds && value == 0 && band->lower < band->upper;
         wanted[i] = is_idle ? ddeso_band_middle(band) : command_for(actuator, i, value);
     }
@@ -121,7 +102,7 @@ int ddeso_compensate(ddeso_state *state, const real *y, const real *reference, i
     for (int i = 0; i < DDESO_OUTPUTS && DDESO_DRAGS; i++) sum += state->lead[i];
     state->is_pushing = is_finite(sum);
     if (!state->is_pushing) {
-        for (int i = 0; i < DDESO_INPUTS; i++) state->actuator[i].push = 0;
+        state->is_learned = 0;
         clear(state->lead, DDESO_OUTPUTS);
     }
     return parked;

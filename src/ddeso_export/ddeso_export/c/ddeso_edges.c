@@ -39,10 +39,24 @@ static real predicted(const ddeso_edges *edges, int input, const real *u, int kn
     return sum_of(sum);
 }
 
+/* Whether each miss follows from the two before it, as in a tone. */
+static int swings(ddeso_edges *edges, real miss)
+{
+    const real ends = edges->recent[0] + miss, middle = edges->recent[1];
+    const real products[3] = {ends * ends, ends * middle, middle * middle};
+    real *sums = edges->swing;
+    for (int k = 0; k < 3; k++) sums[k] = EDGES_FADES * sums[k] + products[k];
+    if (!is_finite(sums[0] + sums[2])) clear(sums, 3);
+    edges->recent[0] = middle;
+    edges->recent[1] = miss;
+    return sums[0] * sums[2] - sums[1] * sums[1] < EDGES_TONAL * sums[2] * sums[2];
+}
+
 void ddeso_edges_begin(ddeso_edges *edges, int input, const real *u, real miss)
 {
     const int is_suspicious = magnitude(miss) > ddeso_edge_tolerance[input];
     edges->settling -= is_suspicious && edges->settling > 0;
+    if (swings(edges, miss)) return;
     if (!is_suspicious && edges->cost[EDGES_SIDE][EDGES_SIDE] < EDGES_ENOUGH / 20) return;
     for (int k = COMMANDS - DDESO_SPAN; k < COMMANDS; k++) {
         if (u[k] < ddeso_trusted[input][0] || u[k] > ddeso_trusted[input][1]) return;
@@ -92,12 +106,15 @@ static void decide(ddeso_edges *edges, int input)
                               EDGES_OF_GAIN * (edges->misses - fitted));
     const real best = edges->cost[row][column];
     const int is_lively = edges->motion >= EDGES_LIVELY * edges->misses;
-    const int moves = edges->settling ? present > EDGES_TO_MEND && best < EDGES_MENDED * present
-                                      : present > EDGES_ENOUGH && is_lively && best < most;
+    const real low = candidate(edges, input, row, -1), high = candidate(edges, input, column, 1);
+    const real way = larger(magnitude(low - edges->band.lower), magnitude(high - edges->band.upper));
+    const int mends = present > EDGES_TO_MEND && best < EDGES_MENDED * present && way < edges->reach;
+    const int moves = edges->settling ? mends : present > EDGES_ENOUGH && is_lively && best < most;
     if (moves) {
+        edges->reach = edges->settling ? edges->reach - way : way;
         if (!edges->settling) edges->settling = EDGES_SETTLING;
-        edges->band.lower = candidate(edges, input, row, -1);
-        edges->band.upper = candidate(edges, input, column, 1);
+        edges->band.lower = low;
+        edges->band.upper = high;
     }
     if (moves || !is_finite(present + fitted)) {
         for (int k = 0; k < KNOTS; k++) clear(edges->cost[k], KNOTS);

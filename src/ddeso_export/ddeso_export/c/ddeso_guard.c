@@ -1,5 +1,5 @@
 /* The guard: it bridges a lone wild reading, and stops for good when an output leaves its limits or
- * the rig no longer answers. */
+ * the rig no longer answers, or the loop oscillates. */
 #include "ddeso_internal.h"
 
 #if DDESO_BRIDGES
@@ -64,7 +64,9 @@ static int falls_short(const ddeso_state *state, int i, real side)
         }
     }
     for (int c = 0; c < DDESO_INPUTS; c++) {
-        const real still = ddeso_holding(c, y);
+        const real weight = state->is_learned ? state->actuator[c].factors.weight : 1;
+        const real held = ddeso_holding(c, y) - ddeso_mapped_load(c, y);
+        const real still = weight * held / ddeso_mapped_gain(c, y);
         for (int k = 0; k < DDESO_WATCHED; k++) {
             const real v = ddeso_as_fitted(c, observer->samples[c][first + k]);
             push += side * ddeso_watch_mean[i][k][c] * (v - still);
@@ -72,35 +74,42 @@ static int falls_short(const ddeso_state *state, int i, real side)
     }
     const real v = ddeso_as_fitted(i, observer->samples[i][last]), least = ddeso_watch_least[i];
     const real since = side * (v - ddeso_as_fitted(i, state->watch[i].command));
-    const real shortfall = push - headway;
-    if (magnitude(shortfall) > WATCH_WILD * ddeso_watch_span[i] + least) return 1;
+    headway *= (state->is_learned ? state->actuator[i].factors.inertia : 1) / ddeso_mapped_gain(i, y);
+    const real shortfall = push - headway, most = WATCH_MOST_GAIN * push;
+    const real beyond = larger(smaller(push, most) - headway, headway - larger(push, most));
+    if (beyond > WATCH_WILD * ddeso_watch_span[i] + least) return 1;
     /* A rig with less gain also falls short, but it has at least moved since the input rose. */
     const real drive = magnitude(v - ddeso_watch_idle[i]);
     const int is_clear = shortfall > WATCH_WRONG_GAIN * drive || since > least;
-    return is_clear && headway < WATCH_HEADWAY * push && shortfall > least;
+    return is_clear && push > 0 && headway < WATCH_HEADWAY * push && shortfall > least;
 }
 
-static int is_lost(ddeso_state *state, const real *u, const real *y)
+/* The status with which to stop, or 0. */
+static int reason_to_stop(ddeso_state *state, const real *u, const real *y)
 {
-    int lost = 0;
+    int found = 0;
     for (int i = 0; i < DDESO_INPUTS; i++) {
         ddeso_watch *own = state->watch + i;
         const int j = ddeso_watch_output[i], is_high = u[i] >= ddeso_watch_marks[i][1];
         const real unmoved = WATCH_UNMOVED * ddeso_rest_tolerance[j];
-        if (state->observer.seen == 1) own->suspicion = 0;
+        if (state->observer.seen == 1) ddeso_zero(own, sizeof *own);
         if (state->observer.seen == 1 || magnitude(y[j] - own->place) > unmoved) {
             own->place = y[j];
             own->command = u[i];
         }
-        const int is_low = u[i] <= ddeso_watch_marks[i][0];
-        if ((is_high || is_low) && falls_short(state, i, is_high ? 1 : -1)) {
+        const int side = is_high ? 1 : -(u[i] <= ddeso_watch_marks[i][0]);
+        if (side && falls_short(state, i, (real)side)) {
             own->suspicion += 1;
-            lost |= own->suspicion >= DDESO_PATIENCE;
+            if (own->suspicion >= DDESO_PATIENCE && !found) found = DDESO_LOST;
         } else {
             own->suspicion = larger(own->suspicion - WATCH_FORGIVEN, 0);
         }
+        const int is_watched = side || own->swings.side;
+        if (is_watched && ddeso_oscillates(&own->swings, i, side, u[i], y[j], state->asked[j])) {
+            found = found ? found : DDESO_OSCILLATING;
+        }
     }
-    return lost;
+    return found;
 }
 #endif
 
@@ -134,10 +143,8 @@ ddeso_status ddeso_step(ddeso_state *state, const ddeso_real *u_applied, const d
     }
     const ddeso_status status = ddeso_control(state, applied, seen, reference, rows, u);
 #if DDESO_WATCHED
-    if (is_lost(state, applied, seen)) {
-        state->stopped = DDESO_LOST;
-        return refused(DDESO_LOST, u);
-    }
+    state->stopped = reason_to_stop(state, applied, seen);
+    if (state->stopped) return refused((ddeso_status)state->stopped, u);
 #endif
     return status;
 }

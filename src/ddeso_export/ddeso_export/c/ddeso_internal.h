@@ -27,7 +27,25 @@ INLINE ddeso_band fitted_band(int input)
     return band;
 }
 
+INLINE ddeso_factors unchanged(void)
+{
+    const ddeso_factors ones = {1, 1, 1};
+    return ones;
+}
+
+INLINE int are_same(ddeso_factors a, ddeso_factors b)
+{
+    return a.inertia == b.inertia && a.drag == b.drag && a.weight == b.weight;
+}
+
+INLINE int is_changed(const ddeso_actuator *actuator)
+{
+    return DDESO_FOLLOWS && !are_same(actuator->factors, unchanged());
+}
+
 /* ddeso.c */
+
+void ddeso_zero(void *object, unsigned long size);
 
 /* Whether every value is finite, and not so large that sums over the history could overflow. */
 int ddeso_is_usable(const real *u_applied, const real *y, const real *reference, int rows);
@@ -48,6 +66,43 @@ void ddeso_foresee(ddeso_state *state);
 
 /* Takes a block of one input's change of load, which it spoils, and the outputs' part of that. */
 void ddeso_waves_follow(ddeso_waves *waves, int input, real *signal, const real *motion);
+
+/* ddeso_changes.c and ddeso_factors.c */
+
+/* Takes on the next factors once they are due. Call it after each sample has been observed. */
+void ddeso_adopt(ddeso_state *state);
+
+/* Reads a block of samples, and sets the next factors if the rig has changed. */
+void ddeso_follow(ddeso_state *state);
+
+/* Adds a block to the windows. */
+void ddeso_fit_add(ddeso_fit *fit, real block[4][WAVES_BLOCK]);
+
+/* The factors to go on with. */
+ddeso_factors ddeso_revised(ddeso_fit *fit, int input, ddeso_factors now);
+
+/* ddeso_swings.c */
+
+/* Whether the loop oscillates. `side` is the limit that the command is at: 1, -1, or 0 for none. */
+int ddeso_oscillates(ddeso_swings *own, int input, int side, real u, real y, real asked);
+
+/* ddeso_needs.c */
+
+/* What the maps of the gain and the load give at the outputs y. */
+real ddeso_mapped_gain(int input, const real *y);
+real ddeso_mapped_load(int input, const real *y);
+
+/* Sets the gain and the push with which to take over a rig at the outputs y. */
+void ddeso_needs_start(ddeso_state *state, int input, const real *y);
+
+/* Restates the last gains, pushes and moves for factors that have just changed. */
+void ddeso_needs_rescale(ddeso_state *state, int input);
+
+/* Finds the needs for the next command, but for its friction. */
+void ddeso_needs_locate(ddeso_state *state, int input, const real *set_point, real move);
+
+/* Sets the gain and the push from the needs. */
+void ddeso_needs_sum(ddeso_actuator *actuator);
 
 /* ddeso_forecast.c */
 
@@ -94,14 +149,18 @@ INLINE int newest_sample(const ddeso_observer *observer)
  * window that has two more before it. */
 int ddeso_observe(ddeso_observer *observer, const real *u, const real *y, const real *foreseen);
 
-/* What the shapes and the load map make of the command at one place among the samples. */
+/* The output of an input's maps, in the sample in which the command at that place acts. */
+real ddeso_passed(const ddeso_observer *observer, int input, int at);
+
+/* What the shapes, the maps and any change make of the command at one place among the samples. */
 real ddeso_felt(const ddeso_observer *observer, const ddeso_actuator *actuator, int input, int at);
 
 /* Writes the estimate of the mismatch, and returns whether the window is full. */
 int ddeso_mismatch(const ddeso_observer *observer, real *d_hat);
 
-/* Follows slow changes of the actuators, from the last three windows. */
-void ddeso_adapt(const ddeso_observer *observer, ddeso_actuator *actuators);
+/* Follows slow changes of the actuators, from the last three windows. Drags keep their sizes
+ * unless it `is_free` to change them. */
+void ddeso_adapt(const ddeso_observer *observer, ddeso_actuator *actuators, int is_free);
 
 /* ddeso_edges.c */
 
@@ -154,7 +213,7 @@ real ddeso_shaped(const ddeso_band *band, int input, real u);
 /* The same with the band of the model. */
 real ddeso_as_fitted(int input, real u);
 
-/* The effective input that keeps the rig still at the outputs y. */
+/* The effective input that keeps the linear model still at the outputs y. */
 real ddeso_holding(int input, const real *y);
 
 /* Turns the effective inputs in `wanted` into commands. Returns whether any input is parked. */
@@ -170,6 +229,7 @@ real ddeso_band_middle(const ddeso_band *band);
 
 enum { MAP_OUTPUT, MAP_DELAY, MAP_START, MAP_SPACING, MAP_LOADS };
 real ddeso_load_at(const real *part, int length, real y);
+real ddeso_gain_at(int input, real y);
 
 /* A shape has no memory: it is a rising function, which the controller inverts. */
 #define DECLARE_SHAPE(kind, place)                                       \

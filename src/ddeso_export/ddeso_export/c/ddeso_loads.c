@@ -27,7 +27,9 @@ static void read_loads(const ddeso_state *state, real signal[][WAVES_BLOCK],
     if (c < DDESO_INPUTS && ddeso_has_drag[c][d]) {                                            \
         const real *part = ddeso_drag_part[c][d];                                              \
         const real *y = observer->samples[DDESO_INPUTS + (int)part[PART_OUTPUT]] + first;      \
-        value -= ddeso_##kind##_felt(state->actuator[c].drag + d, part, y, k, HEARD - 1);       \
+        const ddeso_actuator *own = state->actuator + c;                                       \
+        value -= ddeso_##kind##_felt(own->drag + d, part, y, k, HEARD - 1) *                   \
+                 (own->factors.drag / own->factors.inertia);                                   \
     }
             EACH_DRAG(FEEL)
             changes[k] = value;
@@ -73,7 +75,6 @@ static void listen_to_block(ddeso_state *state)
 
 void ddeso_foresee(ddeso_state *state)
 {
-    state->in_block = (state->in_block + 1) % WAVES_BLOCK;
     if (!state->in_block && state->observer.seen >= HEARD) listen_to_block(state);
     for (int i = 0; i < DDESO_INPUTS; i++) {
         ddeso_outlook *now = &state->listener[i].now;

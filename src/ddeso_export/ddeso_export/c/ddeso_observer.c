@@ -53,24 +53,48 @@ int ddeso_mismatch(const ddeso_observer *observer, real *d_hat)
     return 1;
 }
 
+#if DDESO_MAPS
+real ddeso_passed(const ddeso_observer *observer, int input, int at)
+{
+    const real *part = ddeso_map[input];
+    const real *y = observer->samples[DDESO_INPUTS + (int)part[MAP_OUTPUT]];
+    const int acts = at + (int)part[MAP_DELAY], last = newest_sample(observer);
+    return (y[fewer(acts - 1, last)] + y[fewer(acts, last)]) / 2;
+}
+#endif
+
 real ddeso_felt(const ddeso_observer *observer, const ddeso_actuator *actuator, int input, int at)
 {
-    real v = ddeso_shaped(&actuator->band, input, observer->samples[input][at]);
+    const int last = newest_sample(observer);
+    real v = ddeso_shaped(&actuator->band, input, observer->samples[input][at]), load = 0;
 #if DDESO_MAPS
     if (ddeso_map_length[input]) {
-        const real *part = ddeso_map[input];
-        const real *y = observer->samples[DDESO_INPUTS + (int)part[MAP_OUTPUT]];
-        const int acts = at + (int)part[MAP_DELAY], last = newest_sample(observer);
-        const real passed = (y[fewer(acts - 1, last)] + y[fewer(acts, last)]) / 2;
-        v += ddeso_load_at(part, ddeso_map_length[input], passed);
+        const real place = ddeso_passed(observer, input, at);
+        load = ddeso_load_at(ddeso_map[input], ddeso_map_length[input], place);
+#if DDESO_GAINS
+        v *= ddeso_gain_at(input, place);
+#endif
     }
 #endif
-    return v;
+#if DDESO_FOLLOWS
+    if (is_changed(actuator)) {
+        const ddeso_factors by = actuator->factors;
+        const real *y = observer->samples[DDESO_INPUTS + ddeso_rig_output[input]];
+        const int acts = at + ddeso_rig_delay[input];
+        const real before = y[fewer(acts - 1, last)], after = y[fewer(acts, last)];
+        const real damping = ddeso_rig_damping[input] * (after - y[fewer(acts, last) - 1]);
+        const real holding = ddeso_rig_load[input] + ddeso_rig_spring[input] * (before + after) / 2;
+        const real left = v - by.drag * damping - by.weight * (holding - load);
+        return damping + holding + left / by.inertia;
+    }
+#endif
+    (void)last;
+    return v + load;
 }
 
 #if DDESO_ADAPTS
 /* Fed all that is known of the effective inputs, the observer sees only what is not. */
-void ddeso_adapt(const ddeso_observer *observer, ddeso_actuator *actuators)
+void ddeso_adapt(const ddeso_observer *observer, ddeso_actuator *actuators, int is_free)
 {
     enum { TAKEN = PADDED(DDESO_SPAN), START = DDESO_KEPT - TAKEN };
     real felt[TAKEN], miss[DDESO_INPUTS] = {0};
@@ -97,7 +121,11 @@ void ddeso_adapt(const ddeso_observer *observer, ddeso_actuator *actuators)
 #endif
         }
     }
+    real now[DDESO_OUTPUTS];
+    for (int j = 0; j < DDESO_OUTPUTS; j++) now[j] = observer->samples[DDESO_INPUTS + j][DDESO_KEPT - 1];
+    (void)is_free;
     for (int i = 0; i < DDESO_INPUTS; i++) {
+        const ddeso_factors by = actuators[i].factors;
         real heading = 1;
 #if DDESO_DRAGS
         if (ddeso_drags[i]) {
@@ -105,12 +133,14 @@ void ddeso_adapt(const ddeso_observer *observer, ddeso_actuator *actuators)
             ddeso_drag *drag = actuators[i].drag;
             for (int k = 0; k < DDESO_DRAGS; k++) drag[k].size = drag[k].next_size;
             heading = ddeso_steady_heading(i, y + DDESO_KEPT - DDESO_SPAN);
-            ddeso_drift_follow(actuators + i, i, heading, load[i], drive[i] / DDESO_SPAN);
+            const real scale = by.inertia / by.drag, mean = drive[i] / DDESO_SPAN;
+            if (is_free) ddeso_drift_follow(actuators + i, i, heading, load[i] * scale, mean * scale);
         }
 #endif
         /* Only while the rig keeps its direction are friction and backlash constant. */
         if (heading != 0 && ddeso_edge_tolerance[i] > 0) {
-            ddeso_edges_begin(&actuators[i].edges, i, observer->samples[i] + START, miss[i]);
+            const real commanded = miss[i] * by.inertia / ddeso_mapped_gain(i, now);
+            ddeso_edges_begin(&actuators[i].edges, i, observer->samples[i] + START, commanded);
         }
     }
 }

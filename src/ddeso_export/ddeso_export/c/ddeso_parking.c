@@ -39,6 +39,7 @@ void ddeso_rest_follow(ddeso_rest *rest, const real *y, const real *set_point, i
     rest->near_steps = counted(rest->near_steps);
     rest->close_steps = counted(rest->close_steps);
     for (int i = 0; i < DDESO_OUTPUTS; i++) {
+        if (!ddeso_controlled[i]) continue;
         const real tolerance = ddeso_rest_tolerance[i];
         rest->mean[i] += SMOOTHING * (y[i] - set_point[i] - rest->mean[i]);
         const real error = magnitude(y[i] - set_point[i]), mean = magnitude(rest->mean[i]);

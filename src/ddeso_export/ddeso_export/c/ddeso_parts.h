@@ -62,6 +62,8 @@ typedef struct {
     ddeso_real motion, moves, overlap, misses; /* fading sums, which a new pair must beat */
     ddeso_real above[DDESO_KNOTS];             /* the change that each upper edge predicts */
     ddeso_real miss, move, least;
+    ddeso_real recent[2], swing[3]; /* the last misses, and fading sums that tell a tone in them */
+    ddeso_real reach;               /* how far the last move may still be mended */
     int best, tasks;
     int settling; /* suspicious windows for which the last move may still be mended */
 } ddeso_edges;
@@ -101,13 +103,39 @@ typedef struct {
     int holds;
 } ddeso_hold;
 
+/* What the rig needs of an input in the sample in which a command acts, as it was in its records. */
+typedef struct {
+    ddeso_real foreseen, load, gain, friction, damping, holding;
+} ddeso_needs;
+
+/* The input that it takes to accelerate the rig, keep it moving and hold it, over the records'. */
+typedef struct {
+    ddeso_real inertia, drag, weight;
+} ddeso_factors;
+
+/* Windows of what was sent and of its three parts, end to end; and a change that is on probation. */
+typedef struct {
+    ddeso_real values[4][DDESO_FITTED];
+    ddeso_factors before, claim;
+    ddeso_real mismatch;
+    int32_t tonal[DDESO_FITS];
+    int32_t seen, since;
+    int probation, wary, pause, tried;
+} ddeso_fit;
+
 /* One input's actuator as it stands now, and its compensation. */
 typedef struct {
     ddeso_band band;
     ddeso_real reach[2];           /* what its shapes make of the command's limits */
     ddeso_real command, shaped;    /* the last applied input, and what they make of that */
     ddeso_real push, earlier_push; /* what the last two commands added to the effective input */
+    ddeso_real gain, earlier_gain; /* the rig's at those commands, over the linear model's */
+    ddeso_factors factors, next_factors;
+    ddeso_needs needs;
     ddeso_hold hold;
+#if DDESO_FOLLOWS
+    ddeso_fit fit;
+#endif
 #if DDESO_DRAGS
     ddeso_drag drag[DDESO_DRAGS];
     ddeso_compass compass;
@@ -174,9 +202,18 @@ typedef struct {
     int seen, learning, has_range;
 } ddeso_bridge;
 
+/* A cycle of a command, from one arrival at a limit to the next at the same one. */
+typedef struct {
+    ddeso_real low[3], high[3]; /* of the output, its reference, and the error */
+    ddeso_real from, asked, jump;
+    int32_t cycles, steps;
+    int side, age, has_left;
+} ddeso_swings;
+
 /* Where an input last moved its output, with which command, and for how long it has failed to. */
 typedef struct {
     ddeso_real place, command, suspicion;
+    ddeso_swings swings;
 } ddeso_watch;
 
 #endif
