@@ -39,7 +39,10 @@ class Task(NamedTuple):
         return np.resize(np.repeat(self.levels, HOLD, axis=0), (STEPS, len(self.outputs)))
 
     def parameters(self, steps: int = STEPS) -> dict[str, Any]:
-        size, wanted = len(self.start) + len(self.outputs), np.resize(self.wanted, (steps, len(self.outputs)))
+        size, wanted = (
+            len(self.start) + len(self.outputs),
+            np.resize(self.wanted, (steps, len(self.outputs))),
+        )
         low, high = (np.full(len(self.inputs), float(limit)) for limit in self.limits)
         return {
             "model": self.model,
@@ -57,7 +60,14 @@ class Task(NamedTuple):
 
 TASKS = {
     "reactor": Task(
-        "cstr", 25 / 60, ["Tc"], (295, 302), {"Ca": 0}, (0.6, 1.0), [0.87, 324.5], [[0.86], [0.9], [0.875]]
+        "cstr",
+        25 / 60,
+        ["Tc"],
+        (295, 302),
+        {"Ca": 0},
+        (0.6, 1.0),
+        [0.87, 324.5],
+        [[0.86], [0.9], [0.875]],
     ),
     "four tanks": Task(
         "four_tank",
@@ -148,7 +158,9 @@ def section() -> Iterator[str]:
     for name, task in TASKS.items():
         (preview, live), samples = ours(task)
         mpc = theirs(task)
-        rows.append([name, f"{mpc:.2g}", f"{live / mpc:.2f}", f"{preview / mpc:.2f}", f"{samples:,}"])
+        rows.append(
+            [name, f"{mpc:.2g}", f"{live / mpc:.2f}", f"{preview / mpc:.2f}", f"{samples:,}"]
+        )
     yield f"""
 {HEADING}
 
@@ -157,7 +169,13 @@ steps between three levels. Its own nonlinear MPC knows the true equations, sees
 noise, acts at once, and has the best of the horizons {", ".join(map(str, HORIZONS))}. It gets no preview. ddeso
 knows only its records, sees the controlled outputs with noise, and acts one sample late.
 """
-    header = ["process", "the MPC's error", "ddeso's over that", "with preview", "samples to commission"]
+    header = [
+        "process",
+        "the MPC's error",
+        "ddeso's over that",
+        "with preview",
+        "samples to commission",
+    ]
     yield document.table(header, rows)
 
 

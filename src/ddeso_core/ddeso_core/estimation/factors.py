@@ -30,7 +30,8 @@ PATIENCE = 64  # lags of its notch, or about ten periods: a periodic load is lea
 GROWS, SETS_IN = 1.4, 6.0  # of its square, from one third of a window to the next
 WARY = 0.45  # the most by which a tone alone changes the inertia's logarithm, while on probation
 PROBATION, LONGEST_PAUSE = 6, 200  # blocks; each change that fails earns a longer pause
-GOES_ON, UNEXPLAINED = 0.4, 0.06  # of the mismatch's square that led to the change
+GOES_ON, UNEXPLAINED = 0.1, 0.15  # of the mismatch's square: when it was found, and now
+STRAYS = 0.25  # of the reading with the new factors: how far what is sent may differ from it
 _MEANS = [np.kron(np.eye(BLOCK // steps), np.full((steps, 1), 1 / steps)) for steps in STEPS]
 
 
@@ -106,9 +107,13 @@ class FactorFit:
         return new if share == 1 else (a, b, c)
 
     def _verdict(self, moments: Array) -> Factors:
-        """Under a load, a new gain of the loop fits other factors. A changed rig keeps its own."""
-        mismatch, left = _left(moments, self._before), _left(moments, self._claim)
-        if mismatch > GOES_ON * self._mismatch and left > UNEXPLAINED * mismatch:
+        """Under a load, what is sent for a motion changes with the loop's gain. Else it cannot."""
+        mismatch, claim = _left(moments, self._before), self._claim
+        noise, reading = self._noises[self._tried] * claim[0] / 2, _left(moments, claim, 0.0)
+        if mismatch > GOES_ON * self._mismatch and (
+            _left(moments, claim) > UNEXPLAINED * mismatch + noise**2
+            or abs(moments[0, 1:].dot(claim) - reading) > STRAYS * reading + noise**2
+        ):
             self._wary = self._pause = min(4 * self._pause, LONGEST_PAUSE)
             return self._before
         self._pause = PROBATION

@@ -208,11 +208,16 @@ static ddeso_factors tried(ddeso_fit *fit, int window, real mismatch, ddeso_fact
     return between;
 }
 
-/* Under a load, a new gain of the loop fits other factors. A changed rig keeps its own. */
-static ddeso_factors verdict(ddeso_fit *fit, const moments *own)
+/* Under a load, what is sent for a motion changes with the loop's gain. Else it cannot. */
+static ddeso_factors verdict(ddeso_fit *fit, int input, const moments *own)
 {
-    const real mismatch = left_by(own, fit->before, 1), left = left_by(own, fit->claim, 1);
-    if (mismatch > FACTORS_GOES_ON * fit->mismatch && left > FACTORS_UNEXPLAINED * mismatch) {
+    const ddeso_factors by = fit->claim;
+    const real mismatch = left_by(own, fit->before, 1), reading = left_by(own, by, 0);
+    const real noise = ddeso_fit_noise[input][fit->tried] * by.inertia / 2, *with = own->of[0];
+    const real sent = with[1] * by.inertia + with[2] * by.drag + with[3] * by.weight;
+    const int is_off = left_by(own, by, 1) > FACTORS_UNEXPLAINED * mismatch + noise * noise ||
+                       magnitude(sent - reading) > FACTORS_STRAYS * reading + noise * noise;
+    if (mismatch > FACTORS_GOES_ON * fit->mismatch && is_off) {
         fit->wary = fit->pause = fewer(4 * fit->pause, FACTORS_LONGEST_PAUSE);
         return fit->before;
     }
@@ -229,7 +234,7 @@ ddeso_factors ddeso_revised(ddeso_fit *fit, int input, ddeso_factors now)
     fit->wary -= fit->wary > 0;
     if (fit->probation && !--fit->probation) {
         find_moments(fit, fit->tried, &own);
-        return verdict(fit, &own);
+        return verdict(fit, input, &own);
     }
     for (int window = 0; window < DDESO_FITS; window++) {
         const int start = start_of(window), length = ddeso_fit_lengths[window];

@@ -24,6 +24,7 @@ FIRST_SHARE = 0.02  # of the input's range: the first size under a stabiliser
 CLEAR = 2  # visible changes: an output whose whole range is less has shown only noise
 ONE_SAMPLE = 0.3  # a time scale below this many samples leaves 4 % of a step for the second
 SHORT_PERIOD = 50  # samples
+INNER = 0.7  # of the way from the safe input to the furthest level
 NEARLY = 0.92  # of its planned end: a record that has come so far is not taken up again
 LONGER = 1.4  # a slow rig is looked at again each time that its samples have grown this much
 REVISED = 1.3  # the time to expect is told again if it changes by this factor
@@ -177,6 +178,7 @@ class Explorer:
             design.tour = Tour(experiment, self._steering, max(scales))
         if design.tour:
             design.tour.time_scale = max(scales)
+            design.tour.resume()
         return design
 
     def plan(self, found: list[Character]) -> None:
@@ -205,7 +207,12 @@ class Explorer:
         carries = self._steering.neutral != space.safe
         far = carries | (np.abs(holding - space.safe) > design.size / 3)
         if not experiment.stabiliser.given:
-            design.centre = np.where(far, np.clip(holding, *space.levels), space.safe)
+            # A fit that asks for more than any level is guessing. Levels need room on both sides.
+            inner = space.safe + INNER * (space.levels - space.safe)
+            holding = np.where(
+                np.clip(holding, *space.levels) == holding, holding, np.clip(holding, *inner)
+            )
+            design.centre = np.where(far, holding, space.safe)
             self._steering.neutral[carries] = design.centre[carries]
 
 

@@ -21,6 +21,7 @@ NEAR, GIVE = 0.05, 0.01  # of the range seen so far: near its end, and what a st
 LOUDEST = 0.01  # of the zone: a larger change counts as a movement, however noisy the sensor
 PATIENCE = 4  # times the rig's time to answer: the longest that the full input is held
 REPEATS, FAINT = 4, 0.25  # so many doubts in a row, with this share of the effect, are a fault
+EASED = 0.2  # of the full level: a rig that lies on a stop stays there with so much less
 PROVEN = 300  # samples without a doubt, after which the watch is trusted so far
 
 Outcome = Literal["answers", "stands"]
@@ -120,6 +121,8 @@ class Inquiry:
         way = way if at_end else -outwards
         first = yield from self._push(j, way, end if at_end else None)
         place = float(experiment.y[j])
+        if first == "stands" and (yield from self._has_settled(j, way)):
+            return
         second = yield from self._push(j, -way)
         if first == second == "answers":
             return
@@ -133,6 +136,23 @@ class Inquiry:
             steering.zone = experiment.space.clear_of_stops(steering.zone)
             self.stops_found += 1
             watch.forget()
+
+    def _has_settled(self, j: int, way: int) -> Phase[bool]:
+        """Whether the rig stands only because the levels reach no further. Less then moves it."""
+        experiment, i = self._experiment, self._input(j)
+        level, place, safe = experiment.u.copy(), experiment.y[j], experiment.space.safe[i]
+        if (
+            level[i] not in experiment.space.levels[:, i]
+            or level[i] == safe
+            or not experiment.steering
+        ):
+            return False
+        level[i] -= EASED * (level[i] - safe)
+        for _ in range(AHEAD):
+            yield level.copy()
+            if way * (place - experiment.y[j]) > CLEAR * self._visible[j]:
+                return True
+        return False
 
     def _weigh(self, j: int, began: int) -> None:
         """A sensor that floats, or a dead rig that swings, can seem to answer any push."""

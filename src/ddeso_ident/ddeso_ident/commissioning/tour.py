@@ -12,6 +12,8 @@ SEEN = 0.06  # of the samples: the least around each end of the reference
 PUSH = 0.6  # of the levels' size: the least with which it steers
 NARROWEST = 12  # visible changes, to each side of a goal
 STAY, PATIENCE = 1.5, 4.0  # time scales: at a goal, and at most on the way there
+STALLED = 10  # samples without a visible move
+STAYS = 12  # that the time for records must hold
 SHORTEST_STAY, LONGEST_STAY = 30, 200  # samples
 
 
@@ -35,6 +37,8 @@ class Tour:
     def __init__(self, experiment: Experiment, steering: Steering, time_scale: float) -> None:
         self._experiment, self._outer, self._own = experiment, steering, deepcopy(steering)
         self._own.stops, self.time_scale, self.stays = False, time_scale, 0
+        self._place, self._still = experiment.y, np.zeros(len(experiment.y))
+        self._last = len(experiment)
         self._aim()
 
     @property
@@ -42,18 +46,36 @@ class Tour:
         """Whether the last level had to be corrected."""
         return self._own.active
 
+    def resume(self) -> None:
+        """Hears that samples have passed for another reason than a doubt."""
+        self._last = len(self._experiment)
+
     def correct(self, level: Array, centre: Array, size: Array) -> Array:
         """The level to apply in place of one that was drawn within `size` of `centre`."""
         experiment, own = self._experiment, self._own
-        stay = np.clip(STAY * self.time_scale, SHORTEST_STAY, LONGEST_STAY)
+        longest = min(LONGEST_STAY, experiment.budget.recording / STAYS)
+        stay = min(max(STAY * self.time_scale, SHORTEST_STAY), longest)
         self._age += 1
         self._stayed += bool(self._stayed or np.abs(own.reach(experiment.y)).max() < 1)
-        if self._stayed > stay or self._age > (1 + PATIENCE / STAY) * stay:
+        # If the rig was taken over to settle a doubt, going on to this goal would raise it again.
+        doubted, self._last = len(experiment) > self._last + 1, len(experiment)
+        if doubted or self._stayed > stay or self._age > (1 + PATIENCE / STAY) * stay:
             self.stays += 1
             self._aim()
+        self._give_way(experiment.y)
         own.neutral, own.coasting = centre, self._outer.coasting
         own.push = np.maximum(self._outer.push, PUSH * size)
         return own.correct(level, experiment.y, experiment.speed(own.speed_window))
+
+    def _give_way(self, y: Array) -> None:
+        """Where the levels reach no further, the zone comes to the rig, which must not stall."""
+        own, moved = self._own, np.abs(y - self._place) > self._outer.visible
+        beyond = np.trunc(np.clip(own.reach(y), -1, 1))
+        self._place = np.where(moved, y, self._place)
+        self._still = np.where(moved | (beyond == 0), 0, self._still + 1)
+        half = (own.zone[1] - own.zone[0]) / 2
+        nearer = y - 2 * beyond * half + np.outer([-1, 1], half)
+        own.zone = np.where(self._still > STALLED + own.coasting / 2, nearer, own.zone)
 
     def _aim(self) -> None:
         space, (low, high) = self._experiment.space, self._outer.zone
