@@ -10,6 +10,7 @@ from ddeso_ident.commissioning.steering import Steering
 
 SEEN = 0.06  # of the samples: the least around each end of the reference
 PUSH = 0.6  # of the levels' size: the least with which it steers
+EASE = 0.7
 NARROWEST = 12  # visible changes, to each side of a goal
 STAY, PATIENCE = 1.5, 4.0  # time scales: at a goal, and at most on the way there
 STALLED = 10  # samples without a visible move
@@ -38,7 +39,7 @@ class Tour:
         self._experiment, self._outer, self._own = experiment, steering, deepcopy(steering)
         self._own.stops, self.time_scale, self.stays = False, time_scale, 0
         self._place, self._still = experiment.y, np.zeros(len(experiment.y))
-        self._last = len(experiment)
+        self._last, self._drawn, self._sent = len(experiment), *np.zeros((2, len(steering.neutral)))
         self._aim()
 
     @property
@@ -65,17 +66,24 @@ class Tour:
         self._give_way(experiment.y)
         own.neutral, own.coasting = centre, self._outer.coasting
         own.push = np.maximum(self._outer.push, PUSH * size)
-        return own.correct(level, experiment.y, experiment.speed(own.speed_window))
+        pushed = own.correct(level, experiment.y, experiment.speed(own.speed_window))
+        # A push that stays at the end of the levels would show nothing, so a wrong level eases it.
+        self._drawn = np.where(level == self._sent, self._drawn, level)
+        against = (self._drawn - centre) * (pushed - centre) < 0
+        pinned = (pushed == experiment.space.levels).any(axis=0)
+        self._sent = pushed + EASE * (self._drawn - centre) * against * pinned
+        return self._sent
 
     def _give_way(self, y: Array) -> None:
         """Where the levels reach no further, the zone comes to the rig, which must not stall."""
-        own, moved = self._own, np.abs(y - self._place) > self._outer.visible
-        beyond = np.trunc(np.clip(own.reach(y), -1, 1))
+        own, patience = self._own, STALLED + self._own.coasting / 2
+        half, beyond = (own.zone[1] - own.zone[0]) / 2, np.trunc(np.clip(own.reach(y), -1, 1))
+        creep = half * patience / (PATIENCE * max(self.time_scale, patience))
+        moved = np.abs(y - self._place) > np.maximum(self._outer.visible, creep)
         self._place = np.where(moved, y, self._place)
         self._still = np.where(moved | (beyond == 0), 0, self._still + 1)
-        half = (own.zone[1] - own.zone[0]) / 2
-        nearer = y - 2 * beyond * half + np.outer([-1, 1], half)
-        own.zone = np.where(self._still > STALLED + own.coasting / 2, nearer, own.zone)
+        nearer = y + 2 * beyond * half + np.outer([-1, 1], half)
+        own.zone = np.where(self._still > patience, nearer, own.zone)
 
     def _aim(self) -> None:
         space, (low, high) = self._experiment.space, self._outer.zone

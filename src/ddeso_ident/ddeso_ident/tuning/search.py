@@ -32,6 +32,8 @@ HUNTS = (
     "On the fitted rig, this loop does not come fully to rest. Try it with a small reference "
     "first, and use compensation `learned`."
 )
+FRAGILE = "With a quarter more gain or a fifth less, this loop might not come fully to rest."
+OVERSHOOTS = "Without preview, a step overshoots by {:.0%}, and other weights do little better."
 BEYOND = (
     "No tuning that comes to rest keeps the peak sensitivity within {:g} on this rig. This one has "
     "{:.2f}, so it bears less change of the rig than was asked for."
@@ -112,6 +114,9 @@ def tune(
             restless.append(candidate)
     if settling_time is not None:
         restless += [c for c in _by_speed(tried) if c.response.settling_time <= settling_time]
+    elif not restless:  # a rig that cannot be braked overshoots with any weights
+        rough = [c for found in tried for c in _safe(found) if c.response.settling_time < np.inf]
+        restless += _by_error([c for c in rough if c.robust])
     if restless:
         return _prediction(_least_bad(restless))
     raise _refusal(_by_speed(tried), settling_time)
@@ -177,7 +182,7 @@ def _within_bound(candidate: Candidate) -> bool:
 def _much_better(passed_over: Candidate, candidate: Candidate) -> bool:
     """A loop that is a little less robust than was asked for beats one that hardly follows."""
     errors = (passed_over.plan_error or 0.0, candidate.plan_error or 0.0)
-    return errors[1] > TOO_SLOW * errors[0] and passed_over.robust
+    return errors[1] > TOO_SLOW * errors[0] and passed_over.rests
 
 
 def _least_bad(found: list[Candidate]) -> Candidate:
@@ -200,6 +205,8 @@ def _prediction(candidate: Candidate) -> Prediction:
     model, config = candidate.task.model, candidate.config
     peaks = config.tuning.peak_sensitivity, candidate.peak_sensitivity
     beyond = "" if _within_bound(candidate) else BEYOND.format(*peaks)
+    unsteady = "" if candidate.robust else FRAGILE if candidate.rests else HUNTS
+    overshoots = "" if _settles(candidate) else OVERSHOOTS.format(candidate.response.overshoot)
     return Prediction(
         config,
         *candidate.response,
@@ -210,7 +217,7 @@ def _prediction(candidate: Candidate) -> Prediction:
         manoeuvre=candidate.task.manoeuvre,
         forecast=candidate.forecast,
         decade=candidate.decade,
-        warning=" ".join(filter(None, ["" if candidate.rests else HUNTS, beyond])),
+        warning=" ".join(filter(None, [unsteady, overshoots, beyond])),
     )
 
 
