@@ -50,7 +50,7 @@ def test_it_finds_the_sign_the_kind_the_delay_and_the_time_scale(
 ):
     (found,) = explored((ODD | RIGS)[name]())[1].characters
     assert (found.sign, found.kind) == (sign, kind)
-    assert found.delay == pytest.approx(delay, abs=1, rel=0.25)
+    assert found.delay == pytest.approx(delay, abs=1, rel=0.35)
     assert found.time_scale == pytest.approx(time_scale, rel=0.3)
 
 

@@ -104,4 +104,5 @@ def test_the_proxy_reads_a_constant_mismatch():
 def test_the_default_past_grows_with_the_order_of_the_plant():
     u, y = rigs.record(rigs.torsion(rigs.NO_BAND, resolution=0), rigs.binary(0, 1500))
     assert identify([(u, y)], 0.01).past > 7  # six states and the delay
-    assert identify([data(1, 2, 2)], 1.0).past == 5
+    plain = rigs.record(rigs.random_plant(1, 2, 2), rigs.multilevel(1, 1500, hold=1, inputs=2))
+    assert identify([plain], 1.0).past == 5

@@ -50,7 +50,7 @@ def test_the_readmes_commands_and_snippet_work_and_its_figure_is_right(tmp_path)
     symbols = re.findall(r"(?m)^[0-9a-f ]+ (\w) (\S+)$", exported.run("nm", library).decode())
     assert {kind.upper() for kind, _ in symbols} <= {"T", "R", "U"}, "nothing writable is global"
     assert {name for kind, name in symbols if kind.isupper() and not name.startswith("ddeso_")} <= {
-        *("sqrt", "nextafter", "memcpy", "memmove", "memset"),
+        *("sqrt", "nextafter", "exp", "log", "memcpy", "memmove", "memset"),
         *("__stack_chk_fail", "_GLOBAL_OFFSET_TABLE_"),
     }
 

@@ -82,6 +82,7 @@ def changing(name, what, factor, at):
             setattr(self, what, factor if self.steps > at else 1.0)
             return super().step(u)
 
+    Changing.__name__ = name  # which seeds its parameters
     return Changing
 
 
@@ -96,8 +97,8 @@ def changing(name, what, factor, at):
     ],
 )
 def test_a_changed_rig_is_followed_alike(tmp_path, name, wave, what, factor):
-    wanted = by_hand.reference(RIGS[name](), wave, 1500)
-    own = study(name, wanted, changing(name, what, factor, 400))
+    wanted = by_hand.reference(RIGS[name](), wave, 1700)
+    own = study(name, wanted, changing(name, what, factor, 1000))
     step, *_ = agreed(tmp_path / "double", own)
     found = factor if what == "inertia" else 1 / factor
     assert step.observer.upcoming.changes[0, 0] == pytest.approx(found, rel=0.2)

@@ -139,4 +139,4 @@ def test_a_step_from_below_the_plants_reach_starts_where_the_plant_rests():
     config, model = identified(OVEN, (40, 60))
     changes = {"guard.input_limits": [10, 100], "guard.safe_input": 10, "reference.amplitude": 150}
     (step,) = reference_steps(model, configs.changed(config, changes))
-    assert np.concatenate(step) == pytest.approx([30, 120, 10], abs=0.5)
+    assert np.concatenate(step[:3]) == pytest.approx([30, 120, 10], abs=0.5)

@@ -34,7 +34,9 @@ def test_a_run_that_relearns_its_friction_tracks_better_and_replays(ddeso, tmp_p
 
     ddeso("run", "rig.yaml", "--model", "model.yaml", "--record", "run")
     run = read_recording(tmp_path / "run").longest
-    assert Actuators.from_message(run.actuator, 1).friction[0] == pytest.approx(part.size, rel=0.04)
+    assert Actuators.from_message(run.announced[-1], 1).friction[0] == pytest.approx(
+        part.size, rel=0.04
+    )
     rows = min(len(run.measurements), len(run.commands))
     wanted = np.array([np.frombuffer(extra[3])[0] for extra in run.commands.extras])
     error = np.abs(run.measurements["y"][1:rows, 0] - wanted[: rows - 1])

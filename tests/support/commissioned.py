@@ -46,9 +46,9 @@ class Run(NamedTuple):
         return float(np.abs(np.diff(self.u[first:], axis=0)).mean())
 
 
-def level(rig, samples):
+def level(rig, samples, place=0.37):
     """A reference that stays at one level within the rig's range."""
-    return np.tile(rig.offset + 0.37 * np.array(rig.amplitude), (samples, 1))
+    return np.tile(rig.offset + place * np.array(rig.amplitude), (samples, 1))
 
 
 def run(own, rig, wanted, load=None, gain=1.0, dropped=0.0, injected=None, each=None):
@@ -121,7 +121,7 @@ def with_and_without_sensor(name, seed=0, behind=False):
     return errors
 
 
-def injected_sensitivity(name, frequency, seed=0):
+def injected_sensitivity(name, frequency, seed=0, place=0.37):
     """The sensitivity's size on the true rig, from a sine of 4 % of the range at each input."""
     k, columns = np.arange(250, 650), []
     waves = np.column_stack([np.cos(frequency * k), np.sin(frequency * k), np.ones(len(k))])
@@ -130,7 +130,7 @@ def injected_sensitivity(name, frequency, seed=0):
         size = 0.04 * np.ptp(rig.input_limits)
         added = size * np.outer(np.cos(frequency * np.arange(650)), way)
         own = loop(name, seed, learn_loads=False)
-        u = run(own, rig, level(rig, 650), injected=added.__getitem__).u + added
+        u = run(own, rig, level(rig, 650, place), injected=added.__getitem__).u + added
         cosine, sine, _ = np.linalg.lstsq(waves, u[k], rcond=None)[0]
         columns.append((cosine - 1j * sine) / size)
     return float(np.linalg.norm(columns, 2))

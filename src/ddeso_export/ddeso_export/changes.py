@@ -17,6 +17,7 @@ def describe(data: Data, model: Model, settings: Settings) -> None:
     follows = learned and settings.follow_rig and ChangeConstants.suit(model)
     own = ChangeConstants.of(model) if follows else None
     data.size("FOLLOWS", follows, "whether it follows changes of the rig")
+    data.size("MINDS_SWINGS", learned, "whether an oscillation stops it")
     data.size("PART_TAPS", own.on_input.shape[1] if own else 0, "samples in a reading of a change")
     data.size("FITS", len(factors.STEPS), "windows to which a change is fitted")
     data.size("FITTED", sum(factors.LENGTHS), "values in all of them")

@@ -8,7 +8,7 @@ from ddeso_core.estimation.waves import BLOCK
 from ddeso_export import forecast
 from ddeso_export.tables import Data
 
-CODE = 38_000  # bytes of Thumb-2 at -O2, with what it needs of libraries
+CODE, FOLLOWING = 38_000, 6_000  # bytes of Thumb-2 at -O2, with what they need of libraries
 # Bytes of stack for registers and scalars over the deepest chain of calls, and more for each kind.
 FRAMES, FRAME_OF_A_KIND = 820, 100
 
@@ -44,9 +44,8 @@ def footprint(data: Data, headers: str) -> Footprint:
     knots, span, channels = data["KNOTS"], data["SPAN"] + 3, m + data["OUTPUTS"]
     free = (rows + m) * (data["COLUMNS"] + 2 * m) + m * channels * (data["WINDOW"] + 4) + 100 * m
     free += forecast.multiplications(data)
-    free += (data["TESTS"] + m * (1 + data["MAPS"] + 2 * data["FOLLOWS"])) * data[
-        "COLUMNS"
-    ] + 20 * channels
+    forecasts = data["TESTS"] + m * (1 + data["MAPS"] + 2 * data["FOLLOWS"])
+    free += forecasts * data["COLUMNS"] + 20 * channels
     free += m * data["WATCHED"] * (2 * channels + 8 * m)
     # A step may end a window, weigh its share of the candidate edges, and end a block of loads.
     tasks, taps, tones = 2 * knots // data["WINDOW"] + 1, data["TAPS"] + BLOCK, data["TONES"]
@@ -65,7 +64,7 @@ def footprint(data: Data, headers: str) -> Footprint:
     iteration = 4 * k * n + k * k // 2 + 3 * (n + k) + max(4 * k * n + 2 * k * k, n * rows)
     return Footprint(
         data=sum(table.size(data.precision) for table in data.tables),
-        code=CODE,
+        code=CODE + FOLLOWING * data["FOLLOWS"],
         state=_sizes(data, headers, real)["ddeso_state"],
         stack=real * (arrays + 5 * channels)
         + FRAMES

@@ -12,6 +12,8 @@ from ddeso_core.estimation.watch import Watch, WatchConstants
 class Sentry:
     """Keeps a `Watch` for the controller's limits.
 
+    With compensation `off` or `paper` it lets a loop oscillate, as the paper's baselines do.
+
     Args:
         controller: whose commands it checks.
         active: false lets every command pass.
@@ -27,13 +29,15 @@ class Sentry:
 
     def retune(self, active: bool, safe: ArrayLike) -> None:
         """Adopts these, and the controller's present limits. A rig that is lost stays lost."""
-        model, limits = self._controller.model, self._controller.law.tuning.input_limits
+        model, tuning = self._controller.model, self._controller.law.tuning
+        limits = tuning.input_limits
         self.safe = per_channel(safe, model.inputs, "safe_input")
         self.active, self._command = active, np.clip(self.safe, *limits)
         if not (active and np.isfinite(limits).any()):
             self._watch = None
         elif self._watch is None or not self._watch.verdict:
-            self._watch = Watch(model, WatchConstants.of(model, limits, self._command))
+            swings = getattr(tuning, "compensation", "learned") == "learned"  # a PID has none
+            self._watch = Watch(model, WatchConstants.of(model, limits, self._command), swings)
 
     def reset(self) -> None:
         """Starts afresh."""

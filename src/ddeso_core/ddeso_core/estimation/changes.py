@@ -19,6 +19,7 @@ from ddeso_core.model import Model
 
 NOISE = 0.012  # of an input's recorded range: that of the reading
 SURE, FAINT = 3.0, 0.005  # times its noise, and of the range: a smaller mismatch is none
+FICKLE = 0.15  # of the width of a dead zone or of friction: so much may be wear or stiction
 ANOTHER = 0.5  # a factor whose logarithm changes by more makes a rig for which no tone holds
 PHASE = BLOCK // 2  # the step of a block at which this work is done, away from that on the loads
 SECOND_ORDER = 0.5  # of the input at the loop's frequencies, beside what the damping takes
@@ -52,9 +53,11 @@ class ChangeConstants(NamedTuple):
         spans = np.ptp(model.actuator.effective(model.input_range.T), axis=0)
         meter = Meter.of(model, NOISE * spans)
         taps, noises = meter.on_outputs * model.sensor_noise, []
+        gaps = np.ptp(model.dead_zone, axis=1) + 2 * model.friction
+        least = np.maximum(FAINT * spans, FICKLE * gaps)
         for steps in STEPS:
             means = np.apply_along_axis(np.convolve, 1, taps, np.full(steps, 1 / steps))
-            noises.append(np.maximum(SURE * np.linalg.norm(means, axis=(1, 2)), FAINT * spans))
+            noises.append(np.maximum(SURE * np.linalg.norm(means, axis=(1, 2)), least))
         parts, steps = _unchanged(model), meter.on_inputs.shape[1]
         # The outputs show only some steps later what a command did.
         rows = steps + max(part.delay for part in parts) + 3

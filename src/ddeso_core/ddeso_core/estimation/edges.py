@@ -7,7 +7,8 @@ change from the commands, and collects a cost for its misses.
 A loop that rejects a load moves its command while the rig stands still, just as it would inside a
 dead zone. So it is not enough that another pair misses by less. It must also predict the motion
 that the rig did make, and do better than a mere change of the gain would. Misses that swing
-like a steady tone are left to the search for periodic loads.
+like a steady tone widen no band. They may narrow one, since a band that is too wide makes a loop
+swing.
 """
 
 from dataclasses import replace
@@ -27,7 +28,7 @@ ENOUGH = 6.5  # more than two steps of the load can cost, as each shows in three
 # by at most as far again.
 SETTLING, TO_MEND, MENDED = 30, 2.0, 0.4
 FORGETS = 0.98
-TONAL, FADES = 0.15, 0.7  # of the misses' squares, what a tone leaves at most; and their memory
+TONAL, FADES = 0.3, 0.85  # of the misses' squares, what a tone leaves at most; and their memory
 OF_PRESENT, OF_MOTION, OF_GAIN = 0.3, 0.3, 1.0  # a new pair must cost less than these shares
 LIVELY = 0.25  # of the misses' squares: the least for the motion's. A swaying load leaves less.
 DISTANCE = 0.002  # the price of each candidate's step, so an edge that shows nowhere stays put
@@ -90,14 +91,15 @@ class EdgeTracker:
         products = (earlier + miss) ** 2, (earlier + miss) * middle, middle**2
         self._swing = [FADES * old + new for old, new in zip(self._swing, products, strict=True)]
         ends, both, middles = self._swing
-        return ends * middles - both**2 < TONAL * middles**2
+        return ends * middles - both * both < TONAL * middles * middles
 
     def update(self, u: Array, miss: float) -> None:
         """`miss` is the measured change minus the one that the present edges predict."""
         own, band, cost = self._own, self.band, self._cost
         suspicious = abs(miss) > own.tolerance
         self._settling -= suspicious and self._settling > 0
-        if self._swings(miss) or (not suspicious and cost[SIDE, SIDE] < ENOUGH / 20):
+        tonal = self._swings(miss)
+        if not suspicious and cost[SIDE, SIDE] < ENOUGH / 20:
             return
         if u.min() < own.trusted[0] or u.max() > own.trusted[1]:
             return
@@ -116,6 +118,8 @@ class EdgeTracker:
         self._misses = FORGETS * self._misses + scale * miss**2
         row, column = divmod(int((cost + self._price).argmin()), len(cost))
         way = max(abs(lower[row] - band.lower), abs(upper[column] - band.upper))
+        if tonal and upper[column] - lower[row] > band.upper - band.lower:
+            return
         if cost[row, column] < self._most() and (way < self._reach or not self._settling):
             self._reach = self._reach - way if self._settling else way
             self._settling = self._settling or SETTLING

@@ -31,6 +31,7 @@ GROWS, SETS_IN = 1.4, 6.0  # of its square, from one third of a window to the ne
 WARY = 0.45  # the most by which a tone alone changes the inertia's logarithm, while on probation
 PROBATION, LONGEST_PAUSE = 6, 200  # blocks; each change that fails earns a longer pause
 GOES_ON, UNEXPLAINED = 0.1, 0.15  # of the mismatch's square: when it was found, and now
+REFUTED = 4.0  # times the old factors' mismatch: with more, a probation ends at once
 STRAYS = 0.25  # of the reading with the new factors: how far what is sent may differ from it
 _MEANS = [np.kron(np.eye(BLOCK // steps), np.full((steps, 1), 1 / steps)) for steps in STEPS]
 
@@ -66,6 +67,9 @@ class FactorFit:
         self._wary -= self._wary > 0
         if self._probation:
             self._probation -= 1
+            recent, noise = _moments(self._windows[0]), self._noises[0] * now[0]
+            if _left(recent, now) > REFUTED * _left(recent, self._before) + noise**2:
+                return self._failed()
             if not self._probation:
                 return self._verdict(_moments(self._windows[self._tried]))
         mix = np.array([1.0, -now[0], -now[1], -now[2]])
@@ -114,10 +118,14 @@ class FactorFit:
             _left(moments, claim) > UNEXPLAINED * mismatch + noise**2
             or abs(moments[0, 1:].dot(claim) - reading) > STRAYS * reading + noise**2
         ):
-            self._wary = self._pause = min(4 * self._pause, LONGEST_PAUSE)
-            return self._before
+            return self._failed()
         self._pause = PROBATION
         return self._claim
+
+    def _failed(self) -> Factors:
+        self._wary = self._pause = min(4 * self._pause, LONGEST_PAUSE)
+        self._probation = 0
+        return self._before
 
 
 def _moments(window: Array) -> Array:

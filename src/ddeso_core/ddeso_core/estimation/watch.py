@@ -93,8 +93,8 @@ class Watch:
         verdict: `LOST` or `OSCILLATING` from then on until `reset`, and empty before.
     """
 
-    def __init__(self, model: Model, constants: WatchConstants) -> None:
-        self.constants, self._actuator = constants, model.actuator
+    def __init__(self, model: Model, constants: WatchConstants, swings: bool = True) -> None:
+        self.constants, self._actuator, self._minds_swings = constants, model.actuator, swings
         unmoved = UNMOVED * model.rest_tolerance[constants.output]
         columns = [column.tolist() for column in (*constants.marks.T, constants.output, unmoved)]
         self._swings = list(map(Swings, columns[0], columns[1], columns[3]))
@@ -124,8 +124,10 @@ class Watch:
                     self.verdict = self.verdict or LOST
             elif self._suspicion[i]:
                 self._suspicion[i] = max(self._suspicion[i] - FORGIVEN, 0.0)
-            if (side or swings.side) and swings.take(
-                side, u[i], y[output], controller.asked.item(output)
+            if (
+                self._minds_swings
+                and (side or swings.side)
+                and swings.take(side, u[i], y[output], controller.asked.item(output))
             ):
                 self.verdict = self.verdict or OSCILLATING
         return self.verdict

@@ -56,7 +56,7 @@ void ddeso_edges_begin(ddeso_edges *edges, int input, const real *u, real miss)
 {
     const int is_suspicious = magnitude(miss) > ddeso_edge_tolerance[input];
     edges->settling -= is_suspicious && edges->settling > 0;
-    if (swings(edges, miss)) return;
+    edges->is_tonal = swings(edges, miss);
     if (!is_suspicious && edges->cost[EDGES_SIDE][EDGES_SIDE] < EDGES_ENOUGH / 20) return;
     for (int k = COMMANDS - DDESO_SPAN; k < COMMANDS; k++) {
         if (u[k] < ddeso_trusted[input][0] || u[k] > ddeso_trusted[input][1]) return;
@@ -109,7 +109,9 @@ static void decide(ddeso_edges *edges, int input)
     const real low = candidate(edges, input, row, -1), high = candidate(edges, input, column, 1);
     const real way = larger(magnitude(low - edges->band.lower), magnitude(high - edges->band.upper));
     const int mends = present > EDGES_TO_MEND && best < EDGES_MENDED * present && way < edges->reach;
-    const int moves = edges->settling ? mends : present > EDGES_ENOUGH && is_lively && best < most;
+    const int is_load = edges->is_tonal && high - low > edges->band.upper - edges->band.lower;
+    const int starts = present > EDGES_ENOUGH && is_lively && best < most;
+    const int moves = !is_load && (edges->settling ? mends : starts);
     if (moves) {
         edges->reach = edges->settling ? edges->reach - way : way;
         if (!edges->settling) edges->settling = EDGES_SETTLING;

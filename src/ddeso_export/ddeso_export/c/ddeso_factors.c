@@ -208,6 +208,13 @@ static ddeso_factors tried(ddeso_fit *fit, int window, real mismatch, ddeso_fact
     return between;
 }
 
+static ddeso_factors failed(ddeso_fit *fit)
+{
+    fit->wary = fit->pause = fewer(4 * fit->pause, FACTORS_LONGEST_PAUSE);
+    fit->probation = 0;
+    return fit->before;
+}
+
 /* Under a load, what is sent for a motion changes with the loop's gain. Else it cannot. */
 static ddeso_factors verdict(ddeso_fit *fit, int input, const moments *own)
 {
@@ -217,10 +224,7 @@ static ddeso_factors verdict(ddeso_fit *fit, int input, const moments *own)
     const real sent = with[1] * by.inertia + with[2] * by.drag + with[3] * by.weight;
     const int is_off = left_by(own, by, 1) > FACTORS_UNEXPLAINED * mismatch + noise * noise ||
                        magnitude(sent - reading) > FACTORS_STRAYS * reading + noise * noise;
-    if (mismatch > FACTORS_GOES_ON * fit->mismatch && is_off) {
-        fit->wary = fit->pause = fewer(4 * fit->pause, FACTORS_LONGEST_PAUSE);
-        return fit->before;
-    }
+    if (mismatch > FACTORS_GOES_ON * fit->mismatch && is_off) return failed(fit);
     fit->pause = FACTORS_PROBATION;
     return fit->claim;
 }
@@ -232,9 +236,15 @@ ddeso_factors ddeso_revised(ddeso_fit *fit, int input, ddeso_factors now)
     moments own;
     int is_large = 0;
     fit->wary -= fit->wary > 0;
-    if (fit->probation && !--fit->probation) {
-        find_moments(fit, fit->tried, &own);
-        return verdict(fit, input, &own);
+    if (fit->probation) {
+        const real noise = ddeso_fit_noise[input][0] * now.inertia;
+        find_moments(fit, 0, &own);
+        const real most = FACTORS_REFUTED * left_by(&own, fit->before, 1) + noise * noise;
+        if (left_by(&own, now, 1) > most) return failed(fit);
+        if (!--fit->probation) {
+            find_moments(fit, fit->tried, &own);
+            return verdict(fit, input, &own);
+        }
     }
     for (int window = 0; window < DDESO_FITS; window++) {
         const int start = start_of(window), length = ddeso_fit_lengths[window];

@@ -104,7 +104,7 @@ static int reason_to_stop(ddeso_state *state, const real *u, const real *y)
         } else {
             own->suspicion = larger(own->suspicion - WATCH_FORGIVEN, 0);
         }
-        const int is_watched = side || own->swings.side;
+        const int is_watched = DDESO_MINDS_SWINGS && (side || own->swings.side);
         if (is_watched && ddeso_oscillates(&own->swings, i, side, u[i], y[j], state->asked[j])) {
             found = found ? found : DDESO_OSCILLATING;
         }

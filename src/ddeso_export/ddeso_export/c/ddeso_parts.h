@@ -64,7 +64,7 @@ typedef struct {
     ddeso_real miss, move, least;
     ddeso_real recent[2], swing[3]; /* the last misses, and fading sums that tell a tone in them */
     ddeso_real reach;               /* how far the last move may still be mended */
-    int best, tasks;
+    int best, tasks, is_tonal;
     int settling; /* suspicious windows for which the last move may still be mended */
 } ddeso_edges;
 

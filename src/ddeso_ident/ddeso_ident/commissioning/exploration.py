@@ -88,7 +88,7 @@ class Explorer:
         """
         experiment, space, first = self._experiment, self._experiment.space, len(self._experiment)
         experiment.advice = faults.STABILISED if experiment.stabiliser.given else faults.EXCITING
-        yield from self._exciter.grow(self._design, MOST_BLOCKS)
+        yield from self._exciter.grow(self._design, MOST_BLOCKS, CLEAR * self.found.visible)
         y = experiment.recent(len(experiment) - first)
         self.found = found = self.found._replace(
             resolution=least_change(experiment.recent(len(experiment)))

@@ -50,14 +50,18 @@ class Exciter:
         self._experiment, self._steering, self._inquiry = experiment, steering, inquiry
         self._random = np.random.default_rng(seed)
 
-    def grow(self, design: Design, most_blocks: int) -> Phase[None]:
-        """Goes on until the size has stopped growing for a few blocks."""
-        steady, budget = 0, self._experiment.budget
+    def grow(self, design: Design, most_blocks: int, clear: Array) -> Phase[None]:
+        """Goes on until the size has stopped growing, and each output has ranged over `clear`."""
+        experiment = self._experiment
+        steady, budget, first = 0, experiment.budget, len(experiment)
+        length = max(budget.brief(BLOCK), 12)
         for _ in range(most_blocks):
             before = design.size
-            yield from self._block(design, max(budget.brief(BLOCK), 12))
+            yield from self._block(design, length)
             steady = 0 if (design.size > before).any() else steady + 1
-            if steady == max(budget.brief(4), 2) or len(self._experiment) > budget.recording / 2:
+            shown = (np.ptp(experiment.recent(len(experiment) - first), axis=0) >= clear).all()
+            enough = max(budget.brief(4), 2) if shown else 4 * BLOCK / length
+            if steady >= enough or len(experiment) > budget.recording / 2:
                 break
         self._inquiry.grown()
 

@@ -17,7 +17,6 @@ const ANSWERS = {
 const PAGE = crypto.randomUUID(); // the server waits for each page to have the end of the run
 
 let live = null; // the History that is being filled
-let changes = null; // and when it found the rig changed
 let frozen = null; // a copy of it, while the picture is paused
 let found = null; // what the observer has found in the run that is being filled
 let changes = null; // and when it found the rig changed

@@ -1,0 +1,75 @@
+"""The loop follows a rig that changes, leaves one that does not, and stops if it oscillates."""
+
+import numpy as np
+import pytest
+
+import commissioned
+from commissioned import changed, level, run
+from plant_sim.gallery import RIGS, by_hand
+
+
+@pytest.mark.parametrize(
+    ("name", "wave", "what", "factor", "ramp"),
+    [
+        ("Servo", "square", "inertia", 4, 1),
+        ("Servo", "sine", "inertia", 0.25, 1),
+        ("Servo", "sine", "gain", 3, 1),
+        ("Servo", "square", "gain", 0.25, 1500),
+        ("Servo", "square", "inertia", 3, 1500),
+        ("LiftArm", "sine", "inertia", 2, 1),
+    ],
+)
+def test_a_change_is_found_whether_it_is_sudden_or_slow(name, wave, what, factor, ramp):
+    found = changed(name, wave, what, factor, ramp)
+    assert found.factors[0] == pytest.approx(factor if what == "inertia" else 1 / factor, rel=0.25)
+    assert found.error_ratio < 4.5
+
+
+def test_a_payload_is_told_from_a_weaker_motor():
+    payload = changed("LiftArm", "square", "inertia", 2).factors
+    assert payload == pytest.approx([2, 1, 2], rel=0.2)
+    assert changed("LiftArm", "square", "gain", 0.5).factors == pytest.approx([2, 2, 2], rel=0.2)
+
+
+def test_a_loop_that_may_not_follow_is_stopped_once_it_oscillates():
+    assert changed("Servo", "sine", "gain", 3, follow_rig=False).error_ratio == np.inf
+
+
+def test_the_papers_modes_are_left_to_oscillate():
+    rig, own = RIGS["Servo"](run=1), commissioned.loop("Servo", compensation="off")
+    done = run(own, rig, level(rig, 1200), gain=8)
+    assert (done.lost_at, done.travel(1000) > 1) == (None, True)
+
+
+def steps(k):
+    return (0, 0.1, -0.08, 0.03, 0.12, -0.1)[k // 170 % 6]
+
+
+@pytest.mark.parametrize("name", ["Servo", "LiftArm", "MixingTank"])
+@pytest.mark.parametrize(
+    ("wave", "trouble"),
+    [
+        ("rest", {}),
+        ("rest", {"load": steps}),
+        ("square", {"load": steps}),
+        ("sine", {"dropped": 0.05}),
+        ("sine", {"load": lambda k: 0.04 * np.sin(k / 7.5)}),
+    ],
+    ids=["rest", "loads at rest", "loads", "dropped commands", "a periodic load"],
+)
+def test_a_rig_that_stays_as_it_is_fares_no_worse_for_being_followed(name, wave, trouble):
+    errors = []
+    for follow in (True, False):
+        rig, own = RIGS[name](run=1), commissioned.loop(name, follow_rig=follow)
+        wanted = level(rig, 3000) if wave == "rest" else by_hand.reference(rig, wave, 2000)
+        done = run(own, rig, wanted, **trouble)
+        assert (done.lost_at, own.estimate.change[0, 0]) == (None, 1)
+        errors.append(done.error(500))
+    assert errors[0] <= 1.1 * errors[1]
+
+
+@pytest.mark.parametrize("period", [47, 300])
+def test_a_periodic_load_is_not_taken_for_a_dead_zone(period):
+    rig, own = RIGS["Servo"](run=1), commissioned.loop("Servo")
+    run(own, rig, level(rig, 2000), lambda k: 0.12 * np.sin(2 * np.pi * k / period) * (k > 300))
+    assert (own.estimate.dead_zone == own.model.dead_zone).all()
