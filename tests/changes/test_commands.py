@@ -32,9 +32,9 @@ def written(folder, name, **changes):
 
 
 def table(ddeso, folder):
-    ddeso("report", "run", "--out", "shown")
-    with next((folder / "shown").glob("*.csv")).open(encoding="utf-8-sig") as file:
-        return list(csv.DictReader(file)), (folder / "shown/report.html").read_text("utf-8")
+    ddeso("report", "run", "--out", "shown.html", "--csv", "shown.csv")
+    with (folder / "shown.csv").open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file)), (folder / "shown.html").read_text("utf-8")
 
 
 @TRANSPORTS

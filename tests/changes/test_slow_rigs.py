@@ -26,7 +26,7 @@ def test_the_two_heaters_of_tclab_take_an_hour():
     config = configs.from_text(two_heaters.CONFIG, "tclab")
     result = commission(config, two_heaters.TwoHeaters(0))
     assert result.samples * config.sample_time <= 3600
-    assert two_heaters.error(result.final.model, result.final.config) < 1.25
+    assert two_heaters.error(result.final.model, result.final.config) < 0.31
 
 
 @cache

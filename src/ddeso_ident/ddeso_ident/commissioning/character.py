@@ -56,7 +56,10 @@ def characters(fit: Predictor, records: Sequence[Record], visible: Array) -> lis
         # In a fast rig the fit's own error can be visible, but it is small beside the answer.
         delay = int(np.argmax(np.abs(steps[i, :, j]) > max(visible[j], 0.002 * early[i])))
         sign = 1 if steps[i, min(delay + 2, LONGEST), j] > 0 else -1
-        rise = _rise_time(settling[i, max(delay - 1, 0) :, j])
+        path = settling[i, max(delay - 1, 0) :, j]
+        if integrates[j] and (sign * path).max() > 2 * sign * path[-1]:  # a fitted speed may fade
+            path = path[: max(int((sign * path).argmax()), 1) + 1]
+        rise = _rise_time(path)
         if integrates[j]:
             found.append(Character(i, sign, "integrates", delay, max(rise - 0.5, 0)))
         elif radius > 1 + 1 / LONGEST:

@@ -28,6 +28,7 @@ INNER = 0.7  # of the way from the safe input to the furthest level
 NEARLY = 0.92  # of its planned end: a record that has come so far is not taken up again
 LONGER = 1.4  # a slow rig is looked at again each time that its samples have grown this much
 REVISED = 1.3  # the time to expect is told again if it changes by this factor
+GRACE = 2  # further looks for a rig that has not reached both ends of the reference
 TOURS = 4  # stays at an end of the reference, before a record may end early
 LONGEST_HOLD = 12  # samples: the most for the shortest hold, so that a record has many levels
 
@@ -119,31 +120,42 @@ class Explorer:
         """
         experiment, budget = self._experiment, self._experiment.budget
         design = self._designed(kind, None)
+        self._next_look = max(self._next_look, len(experiment) + 1)
 
         def end() -> float:
             spare = share() * (budget.recording - first) if share and budget.tight else samples
             return first + min(samples, spare)
 
+        strayed, grace = False, GRACE * (budget.hard == np.inf)
         while True:
             # Only a model shows a slow rig's time scale, so one is made whenever the end is near.
             now, unsure = len(experiment), share and budget.may_be_slow and self._looks
-            goal = (
-                (self._next_look if self._glance is None else min(end(), self._next_look))
-                if unsure
-                else end()
-            )
+            goal = min(end(), self._next_look) if unsure else end()
+            goal = self._next_look if unsure and (self._glance is None or strayed) else goal
             goal = min(goal, first + samples, max((1 - TRIALS) * budget.hard, end()))
             while len(experiment) < goal:
                 yield from self._exciter.go_on(design, goal)
             if not unsure or len(experiment) == now:
                 break
-            yield from self._look([*self._seen, *experiment.records(first)], design)
+            records = [*self._seen, *experiment.records(first)]
+            yield from self._look(records, design)
             design = self._designed(kind, design)
-            if self.satisfied or len(experiment) >= min(NEARLY * end(), end() - 10):
+            ended = self.satisfied or len(experiment) >= min(NEARLY * end(), end() - 10)
+            # The time scale may be another where the reference lies, so the rig must get there.
+            if strayed := bool(ended and grace and not self._reaches(records)):
+                grace, self._looks = grace - 1, True
+            elif ended:
                 break
         records = yield from self._exciter.finish(design, first)
         self._seen += records
         return records
+
+    def _reaches(self, records: list[Record]) -> bool:
+        space = self._experiment.space
+        y = np.vstack([y for _, y in space.narrowed(records)])
+        slack = np.ptp(space.range, axis=0) / 4 + self.found.visible
+        low, high = space.range
+        return bool(((y.min(axis=0) < low + slack) & (y.max(axis=0) > high - slack)).all())
 
     def _look(self, records: list[Record], design: Design) -> Phase[None]:
         """Plans by a model of the records so far. They are enough once it no longer changes."""

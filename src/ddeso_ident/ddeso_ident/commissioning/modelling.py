@@ -121,8 +121,10 @@ def _characters(
         linear = [(v, y[:, used]) for v, y in linear]
     own = rough_fit(linear) if len(kept) < model.outputs else model.absolute
     found = characters(own, linear, np.resize(visible, len(used)))[: len(kept)]
-    if any(chain.load for chain in chains) and all(c.kind == "settles" for c in found):
-        linear = [(v + y @ stiffer[:, used].T, y) for v, y in linear]
+    if any(chain.load for chain in chains):
+        # Under a load that varies, a rig that does not settle is described without that load.
+        added = stiffer if all(each.kind == "settles" for each in found) else -spring
+        linear = [(v + y @ added[:, used].T, y) for v, y in linear]
         found = characters(rough_fit(linear), linear, np.resize(visible, len(used)))[: len(kept)]
     return found
 

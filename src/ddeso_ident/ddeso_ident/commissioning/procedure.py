@@ -1,7 +1,7 @@
 """The phases of commissioning in their order, and what it does when one goes wrong."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from ddeso_ident.commissioning.probe import Probe, probe
 from ddeso_ident.commissioning.trial import Trial
 from ddeso_ident.commissioning.watch import DOUBT
 from ddeso_ident.tuning import search
-from ddeso_ident.validation.causes import Stop, end_stops
+from ddeso_ident.validation.causes import end_stops
 from ddeso_ident.validation.verdict import BAD, GOOD
 
 PROBING, TRYING = 600, 5000  # samples that these phases usually take, for the time left
@@ -159,13 +159,7 @@ class Commissioning:
         experiment, missing = self._experiment, self._missing()
         experiment.begin_phase("Probing the rig", PROBING + SAMPLES * len(missing) + TRYING)
         if self._records:
-            self._note_stops(
-                (
-                    yield from experiment.compute(
-                        end_stops, experiment.space.narrowed(self._pieces())
-                    )
-                )
-            )
+            yield from self._note_stops()
         explorer = Explorer(experiment, (yield from probe(experiment)), len(self._records))
         if self._records:
             yield from self._compare(explorer)
@@ -208,10 +202,12 @@ class Commissioning:
     def _pieces(self) -> list[Record]:
         return [piece for taken in self._records for piece in taken.pieces]
 
-    def _note_stops(self, found: Iterable[Stop]) -> None:
+    def _note_stops(self) -> Phase[None]:
         """Takes in end stops that the records show, though no inquiry has found them."""
         space, steering = self._experiment.space, self._experiment.steering
-        for stop in found:
+        for stop in (
+            yield from self._experiment.compute(end_stops, space.narrowed(self._pieces()))
+        ):
             if np.isinf(space.stops[int(stop.way > 0), stop.output]):
                 space.add_stop(*stop)
         if steering:
@@ -262,16 +258,10 @@ class Commissioning:
 
     def _identify(self, explorer: Explorer) -> Phase[modelling.Fit]:
         """Takes another record for each new wish of the verdict, while there is time."""
-        experiment, wanted = self._experiment, frozenset[str]()
+        experiment, wanted, had = self._experiment, frozenset[str](), 0
         while True:
             experiment.begin_phase("Identifying", TRYING)
-            self._note_stops(
-                (
-                    yield from experiment.compute(
-                        end_stops, experiment.space.narrowed(self._pieces())
-                    )
-                )
-            )
+            yield from self._note_stops()
             pieces = explorer.clear(self._pieces())
             names = [f"records/{taken.name}" for taken in self._records]
             try:
@@ -283,9 +273,14 @@ class Commissioning:
             explorer.plan(fit.characters)
             wants, bad = fit.verdict.wants - wanted, fit.verdict.level == BAD
             spare = (experiment.allowed if bad else experiment.left) - SAMPLES - RESERVED
-            if fit.verdict.level == GOOD or spare < 0 or not (wants or bad):
+            if (
+                fit.verdict.level == GOOD
+                or spare < 0
+                or not (wants or bad)
+                or had == experiment.used
+            ):
                 break
-            wanted |= wants
+            wanted, had = wanted | wants, experiment.used
             kind = "fast" if wants - {"levels", "smaller"} else "slow"
             yield from self._record(explorer, kind, SAMPLES + TRYING, last=True)
         if fit.verdict.level == BAD:
