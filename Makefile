@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+SEEDS ?= 1
 BIN := $(VENV)/bin
 SHARE := $(VENV)/share/ddeso_bringup
 MEASURE := OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests/support $(BIN)/python
@@ -20,12 +21,8 @@ docs: install $(VENV)/.docs
 
 results: install $(VENV)/.bench $(VENV)/.test
 	$(MEASURE) benchmarks/results.py $(if $(DATA),--data "$(DATA)")
-	$(MEASURE) benchmarks/actuator_study.py $(if $(DATA),--data "$(DATA)")
-	$(MEASURE) benchmarks/commission_study.py
-	$(MEASURE) benchmarks/pid_study.py
-	$(MEASURE) benchmarks/load_study.py
-	$(MEASURE) benchmarks/fault_study.py
-	$(MEASURE) benchmarks/reference_study.py
+	for study in commission reference load actuator change fault; do \
+	  $(MEASURE) benchmarks/$${study}_study.py --seeds $(SEEDS) || exit; done
 
 bench: install $(VENV)/.bench $(VENV)/.test
 	$(MEASURE) benchmarks/performance.py

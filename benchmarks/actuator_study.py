@@ -1,35 +1,23 @@
-"""Runs rigs with real actuators beside their twins, and writes docs/results-actuators.md."""
+"""Runs rigs with real actuators beside their twins."""
 
-import argparse
 import json
 import warnings
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import document
 import error_coverage
-import measured_records
 import other_rigs
 from ddeso_config import config as configs
 from ddeso_core import ConfigError, Model, UnstableTuningWarning, identify
 from ddeso_ident.tuning.search import tune
-from ddeso_ident.validation.measures import validate
-from ddeso_ident.validation.verdict import judge
-from plant_sim.gallery import ACTUATOR_RIGS, by_hand
+from plant_sim.gallery import by_hand
 
-PAGE = "results-actuators.md"
 SAMPLES, START = 1250, 250
 REST, LATE = slice(300, 600), slice(3000, 4000)  # samples after a single step
-GENTLER = 30.0
 ERROR_SEEDS = range(10)
-GROUPS = {
-    "Bands, curves and friction": [n for n in ACTUATOR_RIGS if n not in ("CleanServo", "Gear")],
-    "Backlash": ["Gear"],
-    "No defect": ["CleanServo"],
-}
 
 
 class Pair(NamedTuple):
@@ -41,7 +29,6 @@ class Pair(NamedTuple):
     steps_off: float
     sine_travel: float
     twin_travel: float
-    rest_travel: float
     rest_error: float
     late_travel: float
     steps_capped: float
@@ -52,9 +39,7 @@ class Case(NamedTuple):
     """One rig and seed."""
 
     kinds: str
-    verdict: str
     tuned: Pair
-    gentle: Pair
 
 
 def _pair(name: str, seed: int, models: Sequence[Model], settings: dict[str, Any]) -> Pair:
@@ -91,7 +76,6 @@ def _pair(name: str, seed: int, models: Sequence[Model], settings: dict[str, Any
         *(ratio(shape, mode) for mode in ("learned", "off") for shape in ("sine", "square")),
         travel(("sine", "learned", False)),
         travel(("sine", "off", True)),
-        travel(rest, REST),
         float(at_rest.max()),
         travel(rest, LATE),
         ratio("square", "capped"),
@@ -103,126 +87,53 @@ def _case(name: str, seed: int) -> Case:
     model = identify(records, rig.sample_time)
     windows = (model.past, model.horizon, model.observer_window)
     twin = identify(other_rigs.records(name, seed, True), rig.sample_time, *windows)
-    verdict = judge(model, validate(model, records), records).level
     config = configs.from_text(json.dumps(rig.configuration("square")), name, loop=False)
     try:
         settings = configs.controller_arguments(tune(model, config).config)
     except ConfigError:
-        settings, verdict = other_rigs.weights(model, rig), f"{verdict} (tune refuses)"
-    gentle = settings | {"move_weight": GENTLER * np.array(settings["move_weight"])}
+        settings = other_rigs.weights(model, rig)
     kinds = " and ".join(sorted({"+".join(chain.parts) or "none" for chain in model.actuator}))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UnstableTuningWarning)
-        pairs = [_pair(name, seed, (model, twin), each) for each in (settings, gentle)]
-    return Case(kinds, verdict, *pairs)
+        return Case(kinds, _pair(name, seed, (model, twin), settings))
 
 
-def _spread(values: Sequence[float]) -> str:
-    return " / ".join(
-        f"{x:.2f}" if x < 10 else f"{x:,.0f}" for x in (np.median(values), max(values))
-    )
+def _row(name: str, cases: list[Case]) -> list[str]:
+    pair = Pair(*np.median([case.tuned for case in cases], axis=0))
+    return [
+        f"`{name}`",
+        "; ".join(dict.fromkeys(case.kinds for case in cases)),
+        *(f"{own:.2f} ({off:.1f})" for own, off in zip(pair[:2], pair[2:4], strict=True)),
+        f"{pair.sine_travel:.0f} ({pair.twin_travel:.0f})",
+        f"{pair.rest_error:.1f}",
+        f"{pair.late_travel:.0f}",
+    ]
 
 
-def _table(cases: dict[str, list[Case]], tuning: str) -> str:
-    rows = []
-    for name, own in cases.items():
-        pair = Pair(*zip(*(getattr(case, tuning) for case in own), strict=True))
-        rows.append(
-            [
-                name,
-                *(_spread(each) for each in (pair.sine, pair.steps)),
-                f"{np.median(pair.sine_off):,.1f}; {np.median(pair.steps_off):,.2f}",
-                f"{np.median(pair.sine_travel):.1f} ({np.median(pair.twin_travel):.1f})",
-                *(_spread(each) for each in (pair.rest_travel, pair.rest_error, pair.late_travel)),
-            ]
-        )
-    header = ["rig", "sine", "steps", "with `off`: sine; steps", "travel on the sine (twin's)"]
-    resting = ["travel at rest", "error at rest, counts", "travel after 30 s"]
-    return document.table([*header, *resting], rows)
-
-
-def _summary(cases: dict[str, list[Case]]) -> str:
-    rows = []
-    for group, names in GROUPS.items():
-        columns = [
-            [np.median([getattr(getattr(case, tuning), shape) for case in cases[n]]) for n in names]
-            for tuning in ("tuned", "gentle")
-            for shape in ("sine", "steps")
-        ]
-        rows.append([group, *map(_spread, columns)])
-    header = ["gallery rigs", "tuned: sine", "tuned: steps", "gentle: sine", "gentle: steps"]
-    return document.table(header, rows)
-
-
-def page(seeds: int, data: Path | None) -> Iterator[str]:
-    """The parts of the page."""
+def twins(seeds: int) -> Iterator[str]:
+    cases = {name: [_case(name, seed) for seed in range(seeds)] for name in other_rigs.ALL}
     yield f"""
-# Results on real actuators
+### Beside a flawless twin
 
-`benchmarks/actuator_study.py` writes this page. All but the last section is simulated, and nothing was run on hardware.
-[Actuators](actuators.md) explains the method.
-
-## Method
-
-Each rig has a twin with the same dynamics and sensor, but no defect. Its parameters are drawn from {document.counted(seeds, "seed")}. Rig and twin each get
-their own 8,000 samples of a multi-level input, and the same windows and weights. The twin runs plain predictive control. The *tuned* weights are those that
-`ddeso tune` gives the rig for its square wave, and the *gentle* ones have {GENTLER:g} times that move weight.
-
-The sine and the square wave have a period of 5 s, at 100 samples a second, and the controller previews both. The columns *sine* and *steps* give the mean
-absolute error of the true output over the twin's, so 1 means that the defect costs nothing. *Travel* is the distance that the command moves in a second,
-as a percentage of its range. *At rest* means from 3 to 6 s after a single step, and the last column covers 30 to 40 s, to show whether the loop hunts. A count is one of the encoder, or two standard deviations of a noisy sensor.
+Each rig has a twin with no defect, which runs plain SPC. Both get 8,000 samples of random levels, and the
+weights that `ddeso tune` gives the rig. The table has the error over the twin's, with preview and
+{document.counted(seeds, "seed")}, and in brackets the same with compensation `off`. Travel is in per cent of the input's range
+in a second. A count is one of the encoder, or two standard deviations of a noisy sensor.
+The last {len(other_rigs.OTHERS)} rigs are in `tests/support/other_rigs.py`.
 """
-    cases = {}
-    for name in other_rigs.ALL:
-        cases[name] = [_case(name, seed) for seed in range(seeds if name in ACTUATOR_RIGS else 1)]
-        print(name, *cases[name], sep="\n  ", flush=True)
-    yield "## Summary\n\nEach cell gives the median rig and the worst rig, where a rig counts by its median seed."
-    yield _summary(cases)
-    yield f"## What was found\n\nThe last {len(other_rigs.OTHERS)} rigs are not in the gallery, and have one seed each. They are in `tests/support/other_rigs.py`."
-    yield document.table(
-        ["rig", "what it is", "kinds found", "verdict"],
-        [
-            [
-                name,
-                (other_rigs.ALL[name].__doc__ or "").splitlines()[0],
-                *("; ".join(dict.fromkeys(case[i] for case in own)) for i in range(2)),
-            ]
-            for name, own in cases.items()
-        ],
-    )
-    for tuning in ("tuned", "gentle"):
-        yield f"## With the {tuning} weights\n\nA pair of figures is the median seed and the worst seed."
-        yield _table(cases, tuning)
+    header = ["rig", "kinds found", "sine", "steps", "travel on the sine (twin's)"]
+    resting = ["counts off at rest", "travel after 30 s of rest"]
+    yield document.table([*header, *resting], [_row(*each) for each in cases.items()])
     soft, clipped = (
         np.median([case.tuned.steps_capped for case in cases[name]])
         for name in ("SoftDrive", "Clipped")
     )
     yield f"""
-A saturating actuator cannot give what its twin can, so large steps stay slower on SoftDrive and Clipped whatever the compensation.
-With its input capped at that saturation, the twin itself has {soft:.2f} and {clipped:.2f} times its error on steps, at the tuned weights.
-A rig with backlash may slip by a few counts, once or a few times, before it rests for good. Rigs with no defect get no parking, so their command follows the sensor's flicker.
-Creeper and Rattle show [the method's limits](actuators.md#limits).
+No compensation makes up for saturation: capped like `SoftDrive` and `Clipped`, their twins have {soft:.2f} and
+{clipped:.2f} on steps. `Creeper` and `Rattle` show [the method's limits](actuators.md#limits).
 """
-    yield from error_coverage.section(ERROR_SEEDS)
-    if data:
-        yield from measured_records.actuators(data)
-    else:
-        before = (document.DOCS / PAGE).read_text("utf-8")
-        yield "".join(before.partition(measured_records.HEADING)[1:])
-
-
-def errors() -> Iterator[str]:
-    """The page as it is, with the section on stated errors measured anew."""
-    start, *rest = (document.DOCS / PAGE).read_text("utf-8").partition(measured_records.HEADING)
-    yield start.partition(error_coverage.HEADING)[0]
-    yield from error_coverage.section(ERROR_SEEDS)
-    yield "".join(rest)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, help="the folder of measured records")
-    parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--errors", action="store_true", help="only the section on stated errors")
-    arguments = parser.parse_args()
-    document.write(PAGE, errors() if arguments.errors else page(arguments.seeds, arguments.data))
+    document.write("results.md", twins(document.arguments(__doc__).seeds))
+    document.write("results.md", error_coverage.section(ERROR_SEEDS))

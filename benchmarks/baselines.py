@@ -227,3 +227,15 @@ def cached(folder: Path | None, key: str, measure: Callable[[], Score]) -> Score
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(score))
     return score
+
+
+def live(loop: Loop, rig: GalleryRig, told: np.ndarray) -> Law:
+    """The loop as a law that is told only the reference's present row."""
+    u = np.full(len(rig.inputs), rig.safe_input)
+
+    def law(k: int, y: list[float]) -> list[float]:
+        nonlocal u
+        u = loop.step(u, y, told[k]).u
+        return u.tolist()
+
+    return law

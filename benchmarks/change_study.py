@@ -1,6 +1,5 @@
-"""Rigs that vary over their range, that change, and that are slow. Writes their results' page."""
+"""Rigs that vary over their range, that change, and that are slow."""
 
-import argparse
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -15,6 +14,7 @@ import two_heaters
 from baselines import Pid, Score, Trial
 from ddeso_config import config as configs
 from ddeso_ident.commissioning import commission
+from document import spread
 from plant_sim.gallery import RIGS, VARYING_RIGS, by_hand
 from plant_sim.gallery.base import PERIOD
 
@@ -39,10 +39,6 @@ def ours(name: str, seed: int, trial: Trial, **changes: bool) -> Score:
     return baselines.with_preview(loop, RIGS[name](seed, run=1), trial)
 
 
-def spread(values: list[float]) -> str:
-    return f"{np.median(values):.2f} / {max(values):.2f}"
-
-
 def over_the_range(seeds: range, folder: Path | None) -> Iterator[str]:
     rows = []
     for name, kind in VARYING_RIGS.items():
@@ -55,7 +51,12 @@ def over_the_range(seeds: range, folder: Path | None) -> Iterator[str]:
             travel = f"{own:.1f} ({pid:.1f}) {next(iter(kind.inputs.values()))}/s"
             verdict = f"{target}: {document.verdict(max(ratios) <= target)}"
             rows.append([f"`{name}`", title, spread(ratios), verdict, travel])
-    yield "## Over the range\n\nThe reference spans each rig's range. Its first period is not scored."
+    yield f"""
+### Over the range
+
+The reference spans each rig's range, and ddeso has preview. Here and with a payload, the PID has no bound
+on its sensitivity. The study has {document.counted(len(seeds), "seed")}.
+"""
     header = ["rig", "reference", "error over the PID's", "target", "travel (the PID's)"]
     yield document.table(header, rows)
 
@@ -90,7 +91,7 @@ def payloads(seeds: range, folder: Path | None) -> Iterator[str]:
             ]
             rows.append([f"`{name}`, {factor:g} times", title, *cells, spread(unfollowed)])
     yield """
-## A sudden payload
+### A sudden payload
 
 The first figure is the error in the three periods from the change on, over that of a PID which was
 tuned knowing of it. Its target is 1. The second is the error in the next period, over that of a loop
@@ -113,7 +114,7 @@ def following(seeds: range) -> Iterator[str]:
                     cells.append(spread([each.error_ratio for each in found]))
             rows.append([f"{factor:g} times the {what}", *cells])
     yield """
-## Other changes
+### Other changes
 
 `Servo` changes at once, or over six periods. The table has its error in the fourth period after
 that, over its error before. Steps take longer on a weaker or a heavier rig, whatever the controller.
@@ -131,7 +132,7 @@ def slow_rigs(seeds: range) -> Iterator[str]:
         minutes = np.median([each.samples for each in results]) * RIGS[name].sample_time / 60
         verdict = f"{max(taken):.0f}, {document.verdict(max(taken) <= 40)}"
         rows.append([f"`{name}`", f"{np.median(scales):.0f} s", f"{minutes:.0f} min", verdict])
-    yield "## Slow rigs\n\nCommissioning is to take at most 40 of the rig's time scales."
+    yield "### Slow rigs\n\nCommissioning is to take at most 40 of the rig's time scales."
     yield document.table(["rig", "time scale", "rig's time", "time scales, worst seed"], rows)
     found = []
     for seed in seeds:
@@ -150,16 +151,7 @@ def slow_rigs(seeds: range) -> Iterator[str]:
     )
 
 
-def page(count: int, folder: Path | None) -> Iterator[str]:
-    yield f"""
-# Results on rigs that change
-
-`benchmarks/change_study.py` writes this page. Each simulated rig of the [gallery](gallery.md) is
-commissioned from its least configuration, and runs with preview. An optimiser tunes the PID on the
-true rig for that very trial, with no bound on its sensitivity. Errors are mean absolute errors of
-the true output. Two figures are the median and the worst of {document.counted(count, "seed")}.
-"""
-    seeds = range(count)
+def sections(seeds: range, folder: Path | None) -> Iterator[str]:
     yield from over_the_range(seeds, folder)
     yield from payloads(seeds, folder)
     yield from following(seeds)
@@ -167,8 +159,5 @@ the true output. Two figures are the median and the worst of {document.counted(c
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--cache", type=Path, help="a folder that keeps the baselines' figures")
-    arguments = parser.parse_args()
-    document.write("results-changes.md", page(arguments.seeds, arguments.cache))
+    arguments = document.arguments(__doc__)
+    document.write("results.md", sections(range(arguments.seeds), arguments.cache))

@@ -106,15 +106,10 @@ def _rows() -> Iterator[Row]:
 
 def section() -> Iterator[str]:
     yield f"""
-## The paper's claims
+### The paper's claims
 
-The mismatch is the input that takes effect minus the one that was commanded. The paper finds it by
-comparing a window of recent samples with the matrix H of recorded ones. The first row tests that
-step as it is printed, and the other rows use ddeso's
-[weighted form](method.md#departures-from-the-paper) of it.
-
-Each verdict follows from the figures beside it. A value below {ROUNDING:.0e} counts as zero, an error
-below {SETTLED} encoder counts as no offset, and an offset as reduced if it falls by
-{100 * (1 - CLEARLY):.0f} % or more. All rows but the last are of the demo's torsion rig.
+The first row tests the observer as it is printed, and the others use its
+[weighted form](method.md#departures-from-the-paper). An error below {SETTLED} encoder counts is no offset, and an offset is reduced
+if it falls by {100 * (1 - CLEARLY):.0f} %. All rows but the last are of the demo's rig.
 """
     yield table(["Claim", "What was measured", "Reproduced?"], _rows())

@@ -1,7 +1,5 @@
-"""Commissions every gallery rig and two stand-ins, and writes docs/results-commission.md."""
+"""Commissions every gallery rig and two stand-ins, for docs/results.md."""
 
-import argparse
-import json
 import os
 import re
 import subprocess
@@ -13,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import yaml
 
+import baselines
 import document
 import domains
+import pid_study
 from best_pid import PERIOD, Kind, Score, best_pid, score
 from ddeso_config import config as configs
 from ddeso_core import Model
@@ -26,7 +26,7 @@ from spawning import DDESO, standin
 from uno.rig import Uno
 
 PERIODS = 2
-KINDS: dict[Kind, str] = {"sine": "A sine", "square": "Steps"}
+KINDS: dict[Kind, str] = {"sine": "sine", "square": "steps"}
 
 
 class Case(NamedTuple):
@@ -35,6 +35,7 @@ class Case(NamedTuple):
     blind: Score
     samples: int
     backed_off: bool
+    own_pid: float
 
 
 def tracked(rig: GalleryRig, result: Result, kind: Kind, preview: bool) -> Score:
@@ -51,7 +52,7 @@ def tracked(rig: GalleryRig, result: Result, kind: Kind, preview: bool) -> Score
     return score(rig, kind, law, PERIODS)
 
 
-def measure(name: str, seed: int, kind: Kind, cache: Path | None) -> Case | str:
+def measure(name: str, seed: int, kind: Kind, folder: Path | None) -> Case | str:
     """The figures of one commissioning, or why it failed."""
     make = ACTUATOR_RIGS[name]
     config = configs.from_text(
@@ -61,75 +62,53 @@ def measure(name: str, seed: int, kind: Kind, cache: Path | None) -> Case | str:
         result = commission(config)
     except RunError as error:
         return f"- `{name}`, seed {seed}, {kind}: {error}"
-    known = json.loads(cache.read_text()) if cache and cache.exists() else {}
-    if (key := f"{name} {seed} {kind}") not in known:
-        known[key] = best_pid(lambda run: make(seed, run=run), kind, PERIODS)
-        if cache:
-            cache.write_text(json.dumps(known))
+    pid = baselines.cached(
+        folder,
+        f"unbounded {name} {seed} {kind}",
+        lambda: best_pid(lambda run: make(seed, run=run), kind, PERIODS),
+    )
     ours, blind = (tracked(make(seed, run=1), result, kind, preview) for preview in (True, False))
-    backed_off = any(t.failure and t.title != result.plain.title for t in result.trials)
-    return Case(Score(*known[key]), ours, blind, result.samples, backed_off)
+    backed_off = any(t.failure for t in result.trials if t is not result.plain)
+    own_pid = pid_study.ratio(name, seed, kind, result, folder)
+    return Case(Score(*pid), ours, blind, result.samples, backed_off, own_pid)
 
 
-def row(name: str, cases: list[Case]) -> list[str]:
-    def middle(values: list[float]) -> str:
-        return f"{float(f'{np.median(values):.2g}'):g}"
-
-    ratios = [case.ours.error / case.pid.error for case in cases]
-    rig = ACTUATOR_RIGS[name]
-    unit, input_unit = (next(iter(signals.values())) for signals in (rig.outputs, rig.inputs))
-    return [
-        f"`{name}`",
-        f"{middle([case.pid.error for case in cases])} {unit}",
-        f"{np.median(ratios):.2f} / {max(ratios):.2f}",
-        middle([case.blind.error / case.pid.error for case in cases]),
-        f"{middle([case.pid.travel for case in cases])} {input_unit}/s",
-        f"{middle([case.ours.travel for case in cases])} {input_unit}/s",
+def cells(name: str, cases: list[Case]) -> list[str]:
+    unit = next(iter(ACTUATOR_RIGS[name].inputs.values()))
+    own, pid = (
+        f"{float(f'{x:.2g}'):g}"
+        for x in np.median([(c.ours.travel, c.pid.travel) for c in cases], axis=0)
+    )
+    ratios = [
+        (case.ours.error / case.pid.error, case.blind.error / case.pid.error) for case in cases
     ]
+    return [*map(document.spread, zip(*ratios, strict=True)), f"{own} ({pid}) {unit}/s"]
 
 
 def gallery(seeds: int, cache: Path | None) -> Iterator[str]:
-    yield f"""
-## Against the best PID
-
-Each rig of the [gallery](gallery.md) is commissioned from its least configuration, with {document.counted(seeds, "seed")},
-once for a sine and once for the steps of a square wave. The seed varies the rig's parameters, its
-noise and the records. No setting is chosen for a rig, except that `Pendulum` has its rough
-stabiliser. The tuned loop then runs on the rig with fresh noise. Its error is the mean absolute
-error of the true output over {PERIODS} periods of 5 s, after one period to start up. Travel is how far
-the command moves in a second.
-
-The PID has a filtered derivative and anti-windup, and there is one for each loop of the 2×2 rig.
-Differential evolution tunes its five settings on the true rig, for each seed and each reference,
-with 775 runs for each loop. It seeks the least error, with no bound on travel or on robustness.
-
-ddeso sees the reference as far ahead as its horizon, which a PID cannot. The column "without
-preview" shows the same tuned loop when it is told only the present value, which it forecasts. Figures are medians over
-the seeds.
-"""
-    every: list[Case | str] = []
-    for kind, title in KINDS.items():
-        rows = []
-        for name in ACTUATOR_RIGS:
+    every, rows = list[Case | str](), []
+    for name in ACTUATOR_RIGS:
+        rows.append([f"`{name}`"])
+        for kind in KINDS:
             every += (found := [measure(name, seed, kind, cache) for seed in range(seeds)])
-            if cases := [case for case in found if isinstance(case, Case)]:
-                rows.append(row(name, cases))
-                print(*rows[-1], sep=" | ", flush=True)
-        header = [
-            "rig",
-            "PID's error",
-            "ddeso's over it: median / worst",
-            "without preview",
-            "PID's travel",
-            "ddeso's travel",
-        ]
-        yield f"### {title}\n\n{document.table(header, rows)}"
+            cases = [case for case in found if isinstance(case, Case)]
+            rows[-1] += cells(name, cases) if cases else [""] * 3
     done = [case for case in every if isinstance(case, Case)]
-    samples = [case.samples for case in done]
+    samples, pids = [case.samples for case in done], [case.own_pid for case in done]
     yield f"""
-Of the {len(every)} commissionings, {len(done)} ended with a tuned loop and no trip of the guard, and
-{sum(case.backed_off for case in done)} backed off from their first tuning. They took from {min(samples):,} to
-{max(samples):,} samples of the rig's time.
+### A sine and steps
+
+Each rig is commissioned for a sine, and for the steps of a square wave, with {document.counted(seeds, "seed")}. The table
+has its error over the best PID's, in {PERIODS} periods of 5 s. This PID has no bound on its robustness or travel.
+ddeso sees the reference coming, which a PID cannot, so the columns "live" show it without that preview.
+"""
+    header = [part for title in KINDS.values() for part in (title, "live", "travel (the PID's)")]
+    yield document.table(["rig", *header], rows)
+    yield f"""
+Of the {len(every)} commissionings, {len(done)} gave a tuned loop, and {sum(case.backed_off for case in done)} backed off from their first tuning.
+They took {min(samples):,} to {max(samples):,} samples. The PID that they write into `tuned.yaml` has {np.median(pids):.2f} times the
+error of one tuned on the true rig under the same bound, and {max(pids):.2f} at worst. The target of {pid_study.TARGET} is
+{document.verdict(max(pids) <= pid_study.TARGET)}.
 """
     if failures := [case for case in every if isinstance(case, str)]:
         yield "\n".join(failures)
@@ -142,22 +121,20 @@ def through_command(config: str, folder: Path, env: dict[str, str]) -> list[str]
         env = os.environ | env | {"ROS_DOMAIN_ID": domain}
         run = subprocess.run(words, env=env, capture_output=True, text=True, check=False)
     if run.returncode:
-        return [run.stderr.splitlines()[-1], "", "", ""]
+        return [run.stderr.splitlines()[-1], "", ""]
     edges = Model.load(folder / "out/model.yaml").dead_zone[0]
-    patterns = r"the tuned loop +(\S+ °)", r"same weights +(\S+ °|n/a)", r"time used +(\S+)"
+    patterns = r"the tuned loop +(\S+ °)", r"same weights +(\S+ °|n/a)"
     figures = [re.findall(pattern, run.stdout)[0] for pattern in patterns]
     return [f"{quantity(edges[0])} to {quantity(edges[1], 'V')}", *figures]
 
 
 def boards() -> Iterator[str]:
     yield """
-## On the stand-ins for hardware
+### On the stand-ins for hardware
 
-`ddeso commission --arm` runs unchanged on the shipped configurations, whose reference is a square
-wave of ±0.5 rad. The Qube-Servo 3 is a stand-in for the vendor's library, and the Arduino runs its
-real firmware in an emulator. Both have simulated motors, and their clocks wait for each command, so
-no deadline is missed. Errors are those of the report: of the measured output, in the trials. The
-samples include the wait for the fit, which depends on the computer.
+`ddeso commission --arm` runs on the shipped configurations, for steps of ±0.5 rad. The Qube is a stand-in
+for the vendor's library, and the Arduino runs its real firmware in an emulator. Both have simulated
+motors, and miss no deadline. Errors are those of the report.
 """
     with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
         env = standin(Path(first) / "trace.jsonl", clock="commands")
@@ -165,26 +142,11 @@ samples include the wait for the fit, which depends on the computer.
         with Uno(second) as uno:
             config = str(uno.config_file())
             rows.append(["Arduino Uno", "±0.6 V", *through_command(config, Path(second), uno.env)])
-    header = ["board", "true dead zone", "found", "tuned loop's error", "plain SPC's", "samples"]
+    header = ["board", "true dead zone", "found", "tuned loop's error", "plain SPC's"]
     yield document.table(header, rows)
 
 
-def page(seeds: int, cache: Path | None) -> Iterator[str]:
-    yield """
-# Results of commissioning
-
-`benchmarks/commission_study.py` writes this page. Every rig here is simulated, and
-[commissioning](commission.md) has not been run on hardware.
-"""
-    yield from gallery(seeds, cache)
-    yield from boards()
-
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument(
-        "--cache", type=Path, help="a file that keeps the PIDs' figures between runs"
-    )
-    arguments = parser.parse_args()
-    document.write("results-commission.md", page(arguments.seeds, arguments.cache))
+    arguments = document.arguments(__doc__)
+    document.write("results.md", gallery(arguments.seeds, arguments.cache))
+    document.write("results.md", boards())

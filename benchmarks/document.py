@@ -1,7 +1,10 @@
-"""Writes a page of measured figures."""
+"""Writes measured figures into the manual."""
 
+import argparse
 import os
 import platform
+import re
+import statistics
 import textwrap
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
@@ -19,6 +22,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}" + "s" * (number != 1)
+
+
+def spread(values: Sequence[float]) -> str:
+    """The median, and the worst of several."""
+    median = statistics.median(values)
+    return f"{median:.2f}" + f" / {max(values):.2f}" * (len(values) > 1)
 
 
 def verdict(met: object) -> str:
@@ -49,12 +58,27 @@ def _text(parts: Iterable[str]) -> str:
     return "\n\n".join(done) + "\n"
 
 
+def _sections(text: str) -> dict[str, str]:
+    """By their headings, in order."""
+    return {
+        each.partition("\n")[0]: each.rstrip() for each in re.split(r"(?m)^(?=#+ )", text) if each
+    }
+
+
 def write(name: str, parts: Iterable[str]) -> None:
-    """Each part is shown as it is measured, and the page is replaced only at the end."""
-    files.write_text(DOCS / name, _text(parts))
+    """Replaces those sections of a page that `parts` hold, once all of them are measured."""
+    new, page = _sections(_text(parts)), _sections((DOCS / name).read_text("utf-8"))
+    if unknown := new.keys() - page.keys():
+        raise SystemExit(f"{name} has no heading {unknown.pop()}. Add it where it belongs.")
+    files.write_text(DOCS / name, "\n\n".join((page | new).values()) + "\n")
 
 
-def write_section(name: str, heading: str, parts: Iterable[str]) -> None:
-    """The same for the end of a written page: `parts` replace all from `heading` on."""
-    text = _text(parts)
-    files.write_text(DOCS / name, (DOCS / name).read_text("utf-8").partition(heading)[0] + text)
+def arguments(description: str | None, *, data: bool = False) -> argparse.Namespace:
+    """What every study takes on its command line."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--seeds", type=int, default=1)
+    if data:
+        parser.add_argument("--data", type=Path, help="the folder of measured records")
+    else:
+        parser.add_argument("--cache", type=Path, help="a folder that keeps the baselines' figures")
+    return parser.parse_args()

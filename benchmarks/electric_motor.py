@@ -1,6 +1,6 @@
 """gym-electric-motor's speed task, with its own random reference, beside its own PI controller.
 
-It needs the `bench` extra. `reference_study.py` puts the table on its page.
+It needs the `bench` extra. `reference_study.py` runs it.
 """
 
 import sys
@@ -93,8 +93,7 @@ def episode(law: Law, seed: int) -> tuple[float, float, float]:
 
 def row(name: str, make: Callable[[], Law], seeds: int) -> list[str]:
     errors, travels, currents = np.transpose([episode(make(), seed) for seed in range(seeds)])
-    each = ", ".join(f"{error:.3f}" for error in errors)
-    return [name, f"{errors.mean():.3f} ({each})", f"{travels.mean():.2g}", f"{currents.max():.2f}"]
+    return [name, f"{errors.mean():.3f}", f"{travels.mean():.2g}", f"{currents.max():.2f}"]
 
 
 def section(seeds: int = 3) -> Iterator[str]:
@@ -108,15 +107,14 @@ def section(seeds: int = 3) -> Iterator[str]:
             config = configs.changed(final.config, {"reference.forecast": forecast})
             rows.append(row(name, partial(ours, final.model, config), seeds))
     yield f"""
-## Another project's task
+### An electric motor
 
-`{TASK}` of `gym-electric-motor` is a series DC motor at 10 kHz, whose speed must follow
-a live random walk. Each controller runs {seeds} episodes of {STEPS:,} steps. Speed and current are shares of
-their limits. The task's own controller knows the motor's equations, and measures and limits the
-current. ddeso is commissioned on the speed alone, for steps from 0.1 to 0.2. Its duty is never negative, and its commands act one sample late. The task
-would end an episode at a current above 1; here the episode goes on.
+`{TASK}` of `gym-electric-motor` is a series DC motor at 10 kHz, whose speed follows
+a live random walk for {seeds} episodes. Speed and current are shares of their limits. Its own controller knows the motor's equations,
+and limits the current. ddeso is commissioned on the speed alone, never reverses the duty, and acts one sample late.
+The task would end an episode at a current above 1; here it goes on.
 """
-    header = ["controller", "mean error (by episode)", "duty's change in a step", "peak current"]
+    header = ["controller", "mean error", "duty's change in a step", "peak current"]
     yield document.table(header, rows)
 
 

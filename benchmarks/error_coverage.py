@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-import document
 import other_rigs
 from ddeso_core import identify
 from ddeso_core.actuators import Band
 from faulty_rigs import CountedWheel
-from plant_sim.gallery import RIGS, GalleryRig, by_hand
+from plant_sim.gallery import ACTUATOR_RIGS, GalleryRig, by_hand
 
-HEADING = "## Stated errors"
-SIZED = {name: rig for name, rig in RIGS.items() if name not in ("CleanServo", "SoftDrive")} | {
+SIZED = {
+    name: rig for name, rig in ACTUATOR_RIGS.items() if name not in ("CleanServo", "SoftDrive")
+} | {
     "Fan": other_rigs.Fan,
     "Hoist": other_rigs.Hoist,
     "CountedWheel": CountedWheel,
@@ -51,25 +51,15 @@ def sizes(rig: GalleryRig) -> Iterator[Size]:
                 yield Size(key, true, scale * part.size, scale * errors[name][4])
 
 
-def _row(name: str, found: list[Size]) -> list[object]:
-    true, value, error = np.array([size[1:] for size in found]).T
-    miss = np.abs(value - true)
-    shares = (f"{np.mean(miss <= n * error):.0%}" for n in (1, 2))
-    return [name, len(found), *shares, f"{np.nanmax(miss / error):.1f}"]
-
-
 def section(seeds: range) -> Iterator[str]:
     """The parts of the section."""
-    found = {}
-    for name, rig in SIZED.items():
-        found[name] = [size for seed in seeds for size in sizes(rig(seed))]
-        print(name, *found[name], sep="\n  ", flush=True)
+    found = [size[1:] for rig in SIZED.values() for seed in seeds for size in sizes(rig(seed))]
+    true, value, error = np.transpose(found)
+    miss = np.abs(value - true) / error
     yield f"""
-{HEADING}
+### Stated errors
 
-How often the true edge, slope, friction or play lies within the stated standard errors, over the seeds {seeds[0]} to {seeds[-1]}.
-Honest errors give 68 % and 95 %. `benchmarks/actuator_study.py --errors` rewrites this section alone.
+Of {len(miss)} edges, slopes, frictions and plays on {len(SIZED)} rigs with {len(seeds)} seeds, {np.mean(miss <= 1):.0%} lie within one stated
+standard error of the truth, and {np.mean(miss <= 2):.0%} within two. Honest errors give 68% and 95%. The worst is off by
+{np.nanmax(miss):.1f} errors.
 """
-    rows = [_row(name, own) for name, own in found.items()]
-    rows.append(_row("all", [size for own in found.values() for size in own]))
-    yield document.table(["rig", "sizes", "within one", "within two", "worst, in errors"], rows)

@@ -12,7 +12,7 @@ import exported
 import rigs
 import step_time
 from document import table
-from embedded import NATIVE, OURS, PYTHON
+from embedded import NATIVE, OURS
 from figures import SPREAD, number, ratio, shown, spread
 from plant_sim.gallery import ACTUATOR_RIGS
 
@@ -30,26 +30,22 @@ def _race(case: embedded.Case, peers: Path) -> Iterator[str]:
     binds = case.binds[case.model.past :]
     cells = {(r.name, r.options): spread(r.seconds, binds) for r in results}
     rows = [
-        (r.name, r.options and f"`{r.options}`", *cells[r[:2]], f"{r.errors.max():.0e}")
-        for r in results
+        (r.name, *cells[r[:2]], f"{r.errors.max():.0e}") for r in results if r.options == NATIVE
     ]
-    yield table(["", "compiled with", *SPREAD, "largest error"], rows)
-
-    ours, rows = cells[OURS, NATIVE], []
-    rows.append(("ddeso in Python", *map(ratio, ours, cells[PYTHON, ""])))
+    ours = cells[OURS, NATIVE]
     for options in (NATIVE, embedded.PLAIN):
         others = [row for (name, own), row in cells.items() if own == options and name != OURS]
         if others:
             fastest = [min(column, key=number) for column in zip(*others, strict=True)]
-            label = f"the fastest peer in each column, both with `{options}`"
-            rows.append((label, *map(ratio, cells[OURS, options], fastest)))
-    yield table(["ddeso in C, over", *(name.removesuffix(", µs") for name in SPREAD)], rows)
+            label = f"ddeso over the fastest peer, with `{options}`"
+            rows.append((label, *map(ratio, cells[OURS, options], fastest), ""))
+    yield table(["", *SPREAD, "largest error"], rows)
     period = 1e6 * case.model.sample_time
     if period < 1000:
         seconds = next(r.seconds for r in results if r[:2] == (OURS, NATIVE))
         late = np.flatnonzero(1e6 * seconds > period)
         yield (
-            f"The amplifier's period is {period:g} µs. On this processor, with `{NATIVE}`, the median "
+            f"The amplifier's period is {period:g} µs. The median "
             f"step takes {number(ours[0]) / period:.0%} of it, and {len(late)} of the "
             f"{len(seconds)} steps take longer than it. A smaller `DDESO_MAX_ITERATIONS` shortens "
             "those steps, at the price of a clamped command in place of the optimal one."
@@ -61,22 +57,15 @@ def times(peers: Path) -> Iterator[str]:
     yield f"""
 ## The exported C
 
-[The exported controller](export.md) is timed from C, in double precision, with GCC
-{_version("gcc")}. Every contender answers the programmes of one recorded run, in order and
-warm-started, and they take turns. A step's time is the mean of the faster half of its
-{embedded.PASSES} passes ({embedded.SLOW_PASSES} for a slow contender), less the time of reading the
-clock. So the worst case is that of the hardest step, and leaves out interruptions by the system.
+[The exported controller](export.md) is timed in double precision, with GCC {_version("gcc")} and `{NATIVE}`.
+The contenders take turns on the programmes of one recorded run, warm-started. A step's time is the mean of
+the faster half of its {embedded.PASSES} passes. For ddeso the whole step is timed, and for a peer only the solve, in the
+form that suits it best. DAQP gets the loosest tolerance that keeps each first input within {embedded.EXACT:.0e} of its
+range, and the others within {embedded.ROUGH:.0e}.
 
-For ddeso the whole step is timed: the observer, the histories, the actuator and the programme. For a
-peer only the solve is timed. It gets the programme in the form that suits it best, with the inputs as
-unknowns and only bounds on them. Its tolerance is the loosest at which every first input is within
-{embedded.EXACT:.0e} of the input's range. OSQP and TinyMPC iterate towards the answer, and are asked
-for only {embedded.ROUGH:.0e}. The last column gives the largest such error.
-
-- **DAQP, workspace form.** Its documented C interface: `daqp_update_ldp` with the ready-made linear cost, then `daqp_solve`. It also gets the faster arithmetic that its own build switches on.
-- **DAQP, parametric form.** Its core `daqp_ldp` alone, on a least-distance problem whose bounds are one product with the ready-made history. This leaves out all the work that can be done beforehand.
-- **OSQP.** Its generated code, which updates only vectors and checks for convergence every 5 iterations. That code cannot adapt ρ, so the fastest of four values is used.
-- **TinyMPC.** It cannot express this programme: it needs a state-space model in place of the predictor, always adds its own terminal cost, and adds ρ to every weight. It gets the nearest problem, on the true plant and its true state, with the fastest of three values of ρ and at most 1,000 iterations. Its error is against its own answer at a tolerance of 1e-6.
+- **DAQP** runs through its documented workspace interface, and as its core `daqp_ldp` on a ready-made parametric problem.
+- **OSQP** runs as generated code, with the fastest of four values of ρ.
+- **TinyMPC** cannot express this programme. It gets the nearest one, on the true plant and state, with the fastest of three values of ρ.
 
 To include DAQP and TinyMPC, fetch their sources once with
 `pip download --no-deps --no-binary daqp,tinympc --dest build/peers daqp tinympc`.
@@ -110,7 +99,7 @@ def _studies() -> Iterator[tuple[str, exported.Study]]:
 
 def agreement(_: Path) -> Iterator[str]:
     rows = []
-    for name, study in _studies():
+    for _name, study in _studies():
         calls, wanted, _statuses = study.closed_by(exported.python_step(*study[:2]))
         with tempfile.TemporaryDirectory() as scratch:
             double, single = (
@@ -123,20 +112,16 @@ def agreement(_: Path) -> Iterator[str]:
             own, python = (long.error(long.closed_by(step)[0]) for step in steps)
             change = own / python - 1
         apart = coarse > 1e-4
-        cells = f"{fine.max():.0e}", f"{coarse[~apart].max():.0e}", apart.sum(), f"{change:+.2%}"
-        rows.append((name, f"{len(calls):,}", *cells))
+        rows.append((fine.max(), coarse[~apart].max(), apart.sum(), abs(change)))
+    fine, coarse, apart, change = np.max(rows, axis=0)
     yield f"""
 ## The commands of the exported C
 
-The Python controller closes the loop on each rig, and the C code is then fed the same samples. The
-gallery's rigs and the torsion rig follow a sine and then a square wave, and the torsion rig's dead
-zone widens on the way. Differences are shares of the input's range. In single precision, a step counts
-as apart if it differs by more than 1e-4, as when a switch falls a sample later. For the last column,
-the single-precision code closes the loop itself, and its mean absolute error is compared with Python's.
-The reference is repeated {REPEATS} times there, since two runs part ways once an encoder's count falls a sample apart.
+Python closes the loop on {len(rows)} rigs, and the C code is fed the same samples. In double precision, the
+commands differ by at most {fine:.0e} of the input's range. In single precision, at most {apart:.0f} steps of a run
+differ by more than 1e-4, as when a switch falls a sample later, and the others by {coarse:.0e}. When that code
+closes the loop itself, its error is within {change:.1%} of Python's.
 """
-    header = ["largest difference, double", "single, on the other steps", "single, steps apart"]
-    yield table(["rig", "steps", *header, "single, closed-loop error"], rows)
 
 
 def cortex_m4(_: Path) -> Iterator[str]:

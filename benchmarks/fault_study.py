@@ -1,16 +1,18 @@
-"""Faults and mere troubles on every gallery rig. Writes docs/results-faults.md."""
+"""Faults and mere troubles on every gallery rig."""
 
-import argparse
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 import document
 from commissioned import Run, loop, run
+from ddeso_core.estimation.observer import SWITCHES
 from faulty_rigs import FAULTS, failing
-from plant_sim.gallery import RIGS, GalleryRig, by_hand
+from plant_sim.gallery import RIGS, SENSOR_RIGS, GalleryRig, by_hand
 
+NAMES = [name for name in RIGS if name not in SENSOR_RIGS]
 AT, SAMPLES, HARM = 235, 3000, 1.1
 TROUBLES: dict[str, dict[str, Any]] = {
     "steps of the load": {"load": lambda k: 0.1 * (0, -1, 0.6)[k // 337 % 3]},
@@ -29,17 +31,24 @@ def time_to_stop(name: str, seed: int, fault: str) -> float:
 
 
 def stops(seeds: int) -> Iterator[str]:
-    yield """
-## Time to stop
+    cases = [(name, seed) for name in NAMES for seed in range(seeds)]
+    times = np.array([[time_to_stop(*case, fault) for fault in FAULTS] for case in cases])
+    slow, rows = np.array([RIGS[name].sample_time >= 1 for name, _ in cases]), []
+    for fault, own in zip(FAULTS, times.T, strict=True):
+        going = sorted(
+            {f"`{name}`" for (name, _), t in zip(cases, own, strict=True) if t == np.inf}
+        )
+        parts = (own[part & (own < np.inf)].tolist() for part in (~slow, slow))
+        rows.append([fault, *map(document.spread, parts), ", ".join(going) or "none"])
+    yield f"""
+### Time to stop
 
-The last sensor, or the whole drive, fails as the rig begins a step. The times are in seconds, for
-the worst seed, and the guard's output limits are left out. A dash means no stop in 765 samples.
+On {len(NAMES)} rigs with {document.counted(seeds, "seed")}, the last sensor or the whole drive fails as a step begins. The guard's
+output limits are left out. Times are in seconds, for the median and the worst rig.
 """
-    rows = []
-    for name in RIGS:
-        times = [max(time_to_stop(name, seed, fault) for seed in range(seeds)) for fault in FAULTS]
-        rows.append([f"`{name}`", *(f"{t:.3g}" if t < np.inf else "-" for t in times)])
-    yield document.table(["rig", *FAULTS], rows)
+    yield document.table(
+        ["fault", "motors", "heaters and tanks", "not stopped in 765 samples"], rows
+    )
 
 
 def mixed(rig: GalleryRig) -> np.ndarray:
@@ -62,15 +71,15 @@ def out_of_reach(name: str, seed: int, gain: float) -> Run:
 
 def troubles(seeds: int) -> Iterator[str]:
     yield f"""
-## False stops, and whether learning does harm
+### False stops, and whether learning does harm
 
-Each run has {SAMPLES:,} samples of a sine and steps. The ratios set it beside the same run with
-`observer.adapt` off, and with `observer.learn_loads` off, and are the worst of all rigs and seeds.
+Each run has {SAMPLES:,} samples of a sine and steps. The ratios are its error and travel over those with one
+of the observer's switches off, on the worst rig. Their target is {HARM}, and bold ones miss it.
 """
-    cases, rows, worst = [(name, seed) for name in RIGS for seed in range(seeds)], [], np.zeros(2)
+    cases, rows = [(name, seed) for name in NAMES for seed in range(seeds)], []
     for trouble in TROUBLES:
         runs, cells = [troubled(*case, trouble) for case in cases], []
-        for i, switch in enumerate(("adapt", "learn_loads")):
+        for switch in SWITCHES:
             others = [troubled(*case, trouble, **{switch: False}) for case in cases]
             ratios = np.array(
                 [
@@ -79,16 +88,14 @@ Each run has {SAMPLES:,} samples of a sine and steps. The ratios set it beside t
                 ]
             )
             who = f" (`{cases[ratios.max(axis=1).argmax()][0]}`)" * bool(ratios.max() > HARM)
-            cells.append("{:.2f}; {:.2f}".format(*ratios.max(axis=0)) + who)
-            worst[i] = max(worst[i], ratios.max())
+            shown = (f"{x:.2f}" if x <= HARM else f"**{x:.2f}**" for x in ratios.max(axis=0))
+            cells.append("; ".join(shown) + who)
         rows.append([trouble, _stopped(cases, runs), *cells])
     cases = [case for case in cases for _ in range(2)]
     runs = [out_of_reach(*case, (0.67, 1.33)[k % 2]) for k, case in enumerate(cases)]
-    rows.append(["a reference out of reach, with both gains", _stopped(cases, runs), "", ""])
-    header = ["trouble", "false stops", "adapting: error; travel", "learning loads: error; travel"]
+    rows.append(["a reference out of reach, with both gains", _stopped(cases, runs), "", "", ""])
+    header = ["trouble", "false stops", *(f"`{switch}`" for switch in SWITCHES)]
     yield document.table(header, rows)
-    verdicts = [document.verdict(ratio <= HARM) for ratio in worst]
-    yield f"The target is {HARM}. For adapting it is {verdicts[0]}, and for learning loads {verdicts[1]}."
 
 
 def _stopped(cases: list[tuple[str, int]], runs: list[Run]) -> str:
@@ -96,18 +103,6 @@ def _stopped(cases: list[tuple[str, int]], runs: list[Run]) -> str:
     return f"{len(names)} of {len(runs)}" + "".join(f", `{name}`" for name in sorted(set(names)))
 
 
-def page(seeds: int) -> Iterator[str]:
-    yield f"""
-# Results on faults
-
-`benchmarks/fault_study.py` writes this page. Each simulated rig of the [gallery](gallery.md) is
-commissioned from its least configuration, with {document.counted(seeds, "seed")}.
-"""
-    yield from stops(seeds)
-    yield from troubles(seeds)
-
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
-    document.write("results-faults.md", page(parser.parse_args().seeds))
+    count = document.arguments(__doc__).seeds
+    document.write("results.md", chain(stops(count), troubles(count)))

@@ -1,6 +1,5 @@
-"""Loads on the gallery, against the best PID and ADRC. Writes docs/results-loads.md."""
+"""Loads on the gallery, against the best PID and ADRC."""
 
-import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,11 +15,7 @@ from ddeso_ident.tuning import margins
 from plant_sim.gallery import LOAD_RIGS
 
 TARGETS = {"steps": (0.6, 1.0), "periodic": (0.15, 0.5), "sine": (0.25, np.inf)}
-TITLES = {
-    "steps": "Steps of the load",
-    "periodic": "A periodic load",
-    "sine": "A sine through cogging",
-}
+TITLES = {"steps": "steps", "periodic": "periodic", "sine": "cogging, on a sine"}
 GAINS = 1.6, 0.6
 
 
@@ -31,7 +26,7 @@ def ours(name: str, seed: int, trial: Trial) -> Score:
 
 
 def case(name: str, seed: int, kind: str, cache: Path | None) -> list[float]:
-    """The error over the PID's, the ADRC's and the better's; both travels; and with other gains."""
+    """The error over the better baseline's; both travels; and with other gains."""
     make = LOAD_RIGS[name]
     trial = getattr(load_trials, kind)(make(seed))
     others = [
@@ -44,81 +39,99 @@ def case(name: str, seed: int, kind: str, cache: Path | None) -> list[float]:
     ]
     own, better = ours(name, seed, trial), min(others)
     changed = [ours(name, seed, trial._replace(gain=gain)).error / own.error for gain in GAINS]
-    ratios = [own.error / other.error for other in (*others, better)]
-    return [*ratios, own.travel, better.travel, *changed]
+    return [own.error / better.error, own.travel, better.travel, *changed]
 
 
-def trial_section(kind: str, seeds: int, cache: Path | None) -> Iterator[str]:
-    names = ["LinearMotor"] if kind == "sine" else list(LOAD_RIGS)
-    found = np.array([[case(name, seed, kind, cache) for seed in range(seeds)] for name in names])
-    middle, worst, rows = np.median(found, axis=1), found.max(axis=1), []
-    for name, own, most in zip(names, middle, worst, strict=True):
-        unit = next(iter(LOAD_RIGS[name].inputs.values()))
-        travels = f"{own[3]:.1f} ({own[4]:.1f}) {unit}/s"
-        ratios = f"{own[0]:.2f}", f"{own[1]:.2f}", f"{own[2]:.2f} / {most[2]:.2f}"
-        rows.append([f"`{name}`", *ratios, travels, f"{own[5]:.1f}; {own[6]:.1f}"])
+def trials(seeds: int, cache: Path | None) -> Iterator[str]:
+    yield f"""
+### Steps, periodic loads and cogging
+
+The baseline is the better of the PID and `pyadrc`, tuned in the same way. The study has {document.counted(seeds, "seed")}.
+The five steps are about {load_trials.STEP:.0%} of the input's range. The periodic load is {load_trials.WAVE:.0%} of it, has a second harmonic, and
+counts after {load_trials.LEARNING} periods. The last column has ddeso's error with another gain of the rig, over its own.
+"""
+    rows, texts = [], []
+    for kind, (middle_target, worst_target) in TARGETS.items():
+        names = ["LinearMotor"] if kind == "sine" else list(LOAD_RIGS)
+        found = np.array([[case(name, s, kind, cache) for s in range(seeds)] for name in names])
+        middle = np.median(found, axis=1)
+        for name, own, each in zip(names, middle, found, strict=True):
+            travels = f"{own[1]:.1f} ({own[2]:.1f}) {next(iter(LOAD_RIGS[name].inputs.values()))}/s"
+            gains = f"{own[3]:.1f}; {own[4]:.1f}"
+            rows.append(
+                [TITLES[kind], f"`{name}`", document.spread(each[:, 0].tolist()), travels, gains]
+            )
+        median, most, doubling = np.median(middle[:, 0]), middle[:, 0].max(), middle[:, 3:].max()
+        worst = f"{most:.2f}" + f" ({worst_target}: {document.verdict(most <= worst_target)})" * (
+            kind != "sine"
+        )
+        texts.append(
+            [
+                TITLES[kind],
+                f"{median:.2f} ({middle_target}: {document.verdict(median <= middle_target)})",
+                worst,
+                f"{doubling:.1f} (2: {document.verdict(doubling <= 2)})",
+                f"{(middle[:, 3:] * middle[:, :1]).max():.2f}",
+            ]
+        )
     header = [
+        "load",
         "rig",
-        "PID",
-        "ADRC",
-        "the better: median / worst seed",
-        "travel (the better's)",
+        "error over the baseline's",
+        "travel (the baseline's)",
         "gain 1.6; 0.6",
     ]
-    yield f"## {TITLES[kind]}\n\n{document.table(header, rows)}"
-    median, most, targets = np.median(middle[:, 2]), middle[:, 2].max(), TARGETS[kind]
-    text = f"The median is {median:.2f}, for a target of {targets[0]}: {document.verdict(median <= targets[0])}."
-    if kind != "sine":
-        text += f" The worst rig has {most:.2f}, for {targets[1]}: {document.verdict(most <= targets[1])}."
-    doubling, beside = middle[:, 5:].max(), (middle[:, 5:] * middle[:, 2:3]).max()
-    yield (
-        f"{text} Another gain multiplies the error by at most {doubling:.1f}, for a target of 2: "
-        f"{document.verdict(doubling <= 2)}. It is then at most {beside:.2f} of the baseline's "
-        "error at the right gain."
-    )
+    yield document.table(header, rows)
+    header = [
+        "median rig",
+        "worst rig",
+        "with another gain",
+        "that over the baseline's at the right gain",
+    ]
+    yield document.table(["targets", *header], texts)
 
 
 def injection() -> Iterator[str]:
-    yield """
-## The margins, by sine injection
-
-A sine of 4 % of the range is added to each command in turn on the true rig, at 14 frequencies, with
-`learn_loads` off, since the loop would learn it away. The last column is for signals within the
-sensor's noise, where calm comes before the bound.
-"""
-    rows = []
+    found = []
     for name in LOAD_RIGS:
         model, config = commissioned.tuned(name)
-        calm, brisk = (margins.peak_sensitivity(model, k) for k in margins.law_gains(model, config))
-        measured = max(
-            commissioned.injected_sensitivity(name, w) for w in np.geomspace(0.08, 2.5, 14)
-        )
-        rows.append([f"`{name}`", f"{brisk:.2f}", f"{measured:.2f}", f"{calm:.2f}"])
-    yield document.table(["rig", "stated peak", "measured", "within the noise"], rows)
-
-
-def page(seeds: int, cache: Path | None) -> Iterator[str]:
+        peaks = [margins.peak_sensitivity(model, k) for k in margins.law_gains(model, config)]
+        injected = (commissioned.injected_sensitivity(name, w) for w in np.geomspace(0.08, 2.5, 14))
+        found.append([*peaks, max(injected)])
+    calm, stated, measured = (
+        f"{min(each):.2f} to {max(each):.2f}" for each in zip(*found, strict=True)
+    )
     yield f"""
-# Results on loads
+### The margins
 
-`benchmarks/load_study.py` writes this page. Each simulated rig of the [gallery](gallery.md) is
-commissioned from its least configuration, with {document.counted(seeds, "seed")}. The baselines are a PID and `pyadrc`.
-An optimiser tunes each on the true rig for that very trial, with a peak sensitivity of at most 2.
-
-Errors are mean absolute errors of the true output. The tables give ddeso's over each baseline's,
-and then with another gain of the rig over its own, as medians over the seeds. Travel is how far the
-command moves in a second. The five steps are about {load_trials.STEP:.0%} of the input's range. The periodic load is
-{load_trials.WAVE:.0%} of it, has a second harmonic, and counts after {load_trials.LEARNING} periods of {load_trials.LOAD_PERIOD} samples.
+A sine of 4 % of the range is added to each command in turn on those true rigs, at 14 frequencies, with
+`learn_loads` off. The peak sensitivity is {measured}, where commissioning states {stated}. For signals
+within the sensor's noise, where calm comes before the bound, the model gives {calm}.
 """
-    for kind in TARGETS:
-        yield from trial_section(kind, seeds, cache)
+
+
+def sensors(seeds: int) -> Iterator[str]:
+    def ratio(name: str, behind: bool = False) -> str:
+        pairs = [commissioned.with_and_without_sensor(name, s, behind) for s in range(seeds)]
+        return document.spread([helped / blind for helped, blind in pairs])
+
+    yield f"""
+### Extra sensors
+
+Each rig is commissioned with and without its uncontrolled output, and holds a level. With the room's
+temperature, `DraughtyHeater` has {ratio("DraughtyHeater")} of the error. With the motor's encoder, `TwoEncoderBelt` has
+{ratio("TwoEncoderBelt")} under steps of a load at the motor. Under steps behind the belt it has {ratio("TwoEncoderBelt", True)},
+since the observer takes every load for one at the input.
+"""
+
+
+def sections(seeds: int, cache: Path | None) -> Iterator[str]:
+    yield from trials(seeds, cache)
     yield from injection()
+    yield from sensors(seeds)
     yield observer_window.section()
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--cache", type=Path, help="a folder that keeps the baselines' figures")
-    arguments = parser.parse_args()
-    document.write("results-loads.md", page(arguments.seeds, arguments.cache))
+    arguments = document.arguments(__doc__)
+    document.write("results.md", sections(arguments.seeds, arguments.cache))

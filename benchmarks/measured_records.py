@@ -13,7 +13,6 @@ from ddeso_ident.validation.measures import Validation, validate
 from ddeso_ident.validation.verdict import Verdict, judge
 from document import table
 
-HEADING = "## Measured records"
 CREDITS = """
 The records are other people's work. To repeat this section, put them in one folder and run
 `make results DATA=folder`.
@@ -37,9 +36,8 @@ def _identified(path: Path, **options: Any) -> tuple[Model, Validation, Verdict]
     return model, result, judge(model, result, data.records, options.get("decimate", 1))
 
 
-def _pulses(folder: Path) -> tuple[float, float]:
+def _pulses(folder: Path, model: Model) -> tuple[float, float]:
     """The mean of d̂ over whole windows inside the pulses, and between them."""
-    model, _, _ = _identified(folder / "DATA_EMPS.mat", inputs=["vir"], outputs=["qm"], decimate=10)
     raw = loadmat(folder / "DATA_EMPS_PULSES.mat")
     rows = len(raw["qm"]) // 10
     applied, pulses = (raw[n][: 10 * rows].reshape(rows, 10).mean(1) for n in ("vir", "pulses_N"))
@@ -79,11 +77,13 @@ def _rows(folder: Path) -> Iterator[tuple[str, ...]]:
     yield (
         f"`{name} --inputs plant_input --outputs theta,alpha`",
         f"Fits {result.fit[-1, 0]:.0f} % and {result.fit[-1, 1]:.0f} % at step "
-        f"{len(result.fit)}. Verdict: {said.level}. {said.findings[0].split('. ')[0]}",
+        f"{len(result.fit)}. Verdict: {said.level}.",
     )
-    inside, between = _pulses(folder)
+    model, _, _ = _identified(folder / "DATA_EMPS.mat", inputs=["vir"], outputs=["qm"], decimate=10)
+    inside, between = _pulses(folder, model)
     yield (
         "`DATA_EMPS.mat --inputs vir --outputs qm --decimate 10`",
+        f"It has {model.actuator[0].describe(errors=model.actuator_error[0])}. "
         f"On `DATA_EMPS_PULSES.mat`, given `vir − pulses_N`, d̂ averages {inside:.2f} V inside the "
         f"5 V pulses and {between:.2f} V between them",
     )
@@ -91,33 +91,11 @@ def _rows(folder: Path) -> Iterator[tuple[str, ...]]:
 
 def section(folder: Path) -> Iterator[str]:
     """The section of docs/results.md."""
-    yield HEADING
     yield """
-Each record is identified as the command in the first column would do it. A fit is 100 % less the
-prediction's RMS error over the output's standard deviation, on the last 30 % of the record.
+### Measured records
+
+A fit is 100 % less the prediction's RMS error over the output's standard deviation, on the last 30 % of the record.
+The authors of the EMPS ball screw give a dry friction of 0.58 V.
 """
     yield table(["`ddeso identify`", "result"], _rows(folder))
     yield CREDITS
-
-
-def actuators(folder: Path) -> Iterator[str]:
-    """The section of docs/results-actuators.md."""
-    yield HEADING
-    yield """
-These are other people's measurements, which [Results](results.md#measured-records) credits. For the
-EMPS ball screw, Janot, Gautier and Brunot (2019) give a dry friction of 0.58 V. The cart's actuator
-has no published figures.
-"""
-    emps, cart = {"inputs": ["vir"], "outputs": ["qm"]}, {"inputs": ["2"], "outputs": ["3"]}
-    cases: list[tuple[str, dict[str, Any]]] = [
-        *(("DATA_EMPS.mat", emps | {"decimate": factor}) for factor in (1, 5, 10, 20)),
-        *(("ip02_openloop_chirp.mat", cart | {"decimate": factor}) for factor in (5, 10)),
-        ("dryer.dat", {"sample_time": 0.08}),
-        ("robot_arm.dat", {"sample_time": 1}),
-    ]
-    rows = []
-    for name, options in cases:
-        model, _, said = _identified(folder / name, **options)
-        found = model.actuator[0].describe(errors=model.actuator_error[0])
-        rows.append((f"`{name}`", options.get("decimate", 1), found, said.level))
-    yield table(["record", "decimated by", "found, in the input's units", "verdict"], rows)

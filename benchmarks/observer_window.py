@@ -42,7 +42,7 @@ def section() -> str:
     with rc_context({"svg.hashsalt": "", "svg.fonttype": "none"}):
         figure.savefig(document.DOCS / "pictures/observer_window.svg", metadata={"Date": None})
     return f"""
-## The observer's window
+### The observer's window
 
 ![The estimate's error falls with the window while noise rules, and rises once the lag does.](pictures/observer_window.svg)
 

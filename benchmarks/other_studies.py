@@ -41,21 +41,16 @@ def amplifier_runs(noise: str, name: str) -> np.ndarray:
 
 def amplifier() -> Iterator[str]:
     yield f"""
-## The amplifier
+### The amplifier
 
-In the paper's second study, a power amplifier sampled at 400 kHz should hold a current of 5 A. From
-0.6 to 1.0 ms its first stage loses 0.2 of its duty cycle, which is called the drop-off. An offset
-is the true current's mean error over the second half of the drop-off, or over the second half of
-the time after it. Each is given as the median and the worst of {len(SEEDS)} seeds.
+A power amplifier at 400 kHz holds 5 A, and loses 0.2 of its first stage's duty cycle for a while. An offset
+is the true current's mean error in the second half of that drop-off, or of the time after it, for the median
+and the worst of {len(SEEDS)} seeds. All controllers have the same weights. The iSPC of Lazar and Verheijen does not
+enforce integral action. Offset-free SPC is ddeso's `off`, and the last controller adds the paper's observer.
 
-As in the paper, all three controllers have the same weights. The iSPC baseline is the incremental
-SPC of Lazar and Verheijen, whose fit to the records does not enforce integral action. Offset-free
-SPC is ddeso's `off`, whose fit does, and the last controller adds the paper's observer to that.
-
-The paper gives its noise as 19 dB, but does not say of what. Here that means 19 dB below the
-record's RMS current while recording, and 19 dB below 5 A, which is 0.56 A, while running. The last
-three rows put 0.56 A of noise into the record as well, which is more than the record's signal. An
-offset of many amperes there means that the current ran to its end stop.
+The paper gives its noise as 19 dB, but not of what. Here it is relative to the record's RMS current while
+recording, and to 5 A while running. The last rows put that larger noise into the record too. An offset of
+many amperes means that the current ran to its limit.
 """
     rows = []
     for noise in (QUIET, LOUD, LOUD_RECORD):
@@ -65,12 +60,9 @@ offset of many amperes there means that the current ran to its end stop.
     yield table(["noise", "controller", "offset in the drop-off, A", "offset after it, A"], rows)
     reading, later = amplifier_runs(QUIET, "with observer").T[2:]
     yield f"""
-The amplifier has two inputs and one output, so the observer can see only the difference between
-the two inputs' mismatches, which is truly −0.2 in the drop-off. With 0.05 A of noise it reads
-{np.median(reading):.3f} in the median. Single seeds lie between {reading.min():.2f} and
-{reading.max():.2f}, because a record of 427 samples near 0 A says little about the gain at 5 A. If
-each seed's reading after the drop-off is subtracted, they lie between
-{(reading - later).min():.2f} and {(reading - later).max():.2f}.
+With one output, the observer sees only the difference of the two inputs' mismatches, which is −0.2. With 0.05 A
+of noise it reads {reading.min():.2f} to {reading.max():.2f}, because a short record near 0 A says little about the gain at 5 A.
+Less the reading after the drop-off, that is {(reading - later).min():.2f} to {(reading - later).max():.2f}.
 """
 
 
@@ -95,12 +87,10 @@ def four_tank() -> Iterator[str]:
         largest = max(np.abs(run.u[-200:]).max() for run in runs)
         rows.append((f"`{terminal}`", f"{radius:.3f}", f"{error:.4f}", f"{largest:.1f}"))
     yield """
-## The four-tank
+### The four-tank
 
-The four-tank plant of Berberich, Köhler, Müller and Allgöwer (2021) has an unstable zero, at 1.06.
-A controller that looks only 30 steps ahead can therefore be unstable, unless the setting `terminal`
-makes it account for the time after that. The spectral radius tells which it is: the loop is stable
-if the radius is below 1. The levels should reach 0.65 and 0.77, with inputs within ±10. Each figure
-is the worst of five seeds, over the last 200 of 600 steps.
+The plant of Berberich, Köhler, Müller and Allgöwer (2021) has an unstable zero, so a horizon of 30 steps needs the
+setting `terminal`. The loop is stable if the spectral radius is below 1. Each figure is the worst of five
+seeds, over the last 200 of 600 steps.
 """
     yield table(["`terminal`", "spectral radius", "largest error", "largest input"], rows)

@@ -3,7 +3,6 @@
 import argparse
 import gc
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -52,10 +51,6 @@ the system.
     rows = [(name, *row) for name, row in cells.items()]
     ratios = map(ratio, cells["ddeso"], cells["bare OSQP, default tolerances"])
     yield table(["", *SPREAD], [*rows, ("ratio of ddeso to OSQP at its defaults", *ratios)])
-    yield """
-ddeso remembers the sets of binding limits that it has met, so its longest steps are those that meet
-new ones. To use DAQP, install it (`pip install daqp`) and set `controller.solver: daqp`.
-"""
 
 
 def against_peers(_: Path) -> Iterator[str]:
@@ -115,9 +110,8 @@ compute nothing. The two take {ROUNDS} turns each. Times are given as median / 9
 
     yield f"""
 At 1 kHz, ddeso meets {met["ddeso"]:.2%} of its deadlines, and the empty nodes meet {met["empty"]:.2%}.
-A deadline is one period of the wall clock, in which the simulator must also advance the rig. Most of
-a step goes into rclpy's conversion of messages. These figures follow the speed of one core, and fall
-when the machine is busy.
+A deadline is one period of the wall clock, in which the simulator must also advance the rig. The target of 2 points is
+{document.verdict(met["empty"] - met["ddeso"] <= 0.02)}. Most of a step goes into rclpy's conversion of messages.
 """
 
 
@@ -188,39 +182,23 @@ def commands(_: Path) -> Iterator[str]:
     yield table(["", "seconds", "CPU seconds", "peak MB"], measured)
 
 
-# By the name on the command line: the section's title, and what measures it.
 SECTIONS = {
-    "step": ("One step in Python", one_step),
-    "c": ("The exported C", exported_c.times),
-    "agreement": ("The commands of the exported C", exported_c.agreement),
-    "m4": ("On a Cortex-M4F", exported_c.cortex_m4),
-    "ros": ("Over ROS 2", over_ros),
-    "plain": ("Without ROS", without_ros.section),
-    "peers": ("Other controllers in Python", against_peers),
-    "size": ("By size", by_size),
-    "commands": ("Commands", commands),
+    "step": one_step,
+    "c": exported_c.times,
+    "agreement": exported_c.agreement,
+    "m4": exported_c.cortex_m4,
+    "ros": over_ros,
+    "plain": without_ros.section,
+    "peers": against_peers,
+    "size": by_size,
+    "commands": commands,
 }
-
-
-def page(chosen: list[str], peers: Path) -> Iterator[str]:
-    """The sections that are not chosen stay as the page has them."""
-    old = re.split(r"(?m)^(?=## )", (document.DOCS / "performance.md").read_text("utf-8"))
-    kept = {text.partition("\n")[0][3:]: text for text in old}
-    yield f"""
+TOP = """
 # Performance
 
 `make bench` writes this page. Times vary with the machine and its load, so compare the ratios, each of
-which is taken within one run and follows from the figures shown. No hardware was in the loop.
-
-Measured on {document.machine()}.
+which is taken within one run. No hardware was in the loop. The machine has {}.
 """
-    rigs.torsion_model()
-    gc.freeze()  # as the nodes do
-    for name, (title, measure) in SECTIONS.items():
-        if name in chosen:
-            yield from measure(peers)
-        elif title in kept:
-            yield kept[title]
 
 
 if __name__ == "__main__":
@@ -231,4 +209,8 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"there is no section {unknown.pop()}. Choose from: {', '.join(SECTIONS)}")
-    document.write("performance.md", page(arguments.sections or [*SECTIONS], arguments.peers))
+    rigs.torsion_model()
+    gc.freeze()  # as the nodes do
+    document.write("performance.md", [TOP.format(document.machine())])
+    for name in arguments.sections or SECTIONS:
+        document.write("performance.md", SECTIONS[name](arguments.peers))

@@ -1,4 +1,4 @@
-"""`pcgym`'s reactor and four tanks, beside its own MPC. Writes the end of results-changes.md.
+"""`pcgym`'s reactor and four tanks, beside its own MPC.
 
 `pcgym` is large, and its MPC fails on NumPy 2.4. So this study has an environment of its own:
 
@@ -18,7 +18,7 @@ import document
 from ddeso_config import config as configs
 from ddeso_ident.commissioning import commission
 
-HEADING, STEPS, HOLD = "## Another project's processes", 360, 60
+HEADING, STEPS, HOLD = "### A reactor and four tanks", 360, 60
 HORIZONS = (5, 15, 30)
 
 
@@ -164,10 +164,10 @@ def section() -> Iterator[str]:
     yield f"""
 {HEADING}
 
-`benchmarks/process_gym.py` writes this section, from one seed. `pcgym`'s reactor and four tanks follow
+`pcgym`'s reactor and four tanks follow
 steps between three levels. Its own nonlinear MPC knows the true equations, sees every state without
 noise, acts at once, and has the best of the horizons {", ".join(map(str, HORIZONS))}. It gets no preview. ddeso
-knows only its records, sees the controlled outputs with noise, and acts one sample late.
+has one seed, knows only its records, sees the controlled outputs with noise, and acts one sample late.
 """
     header = [
         "process",
@@ -181,4 +181,4 @@ knows only its records, sees the controlled outputs with noise, and acts one sam
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore")
-    document.write_section("results-changes.md", HEADING, section())
+    document.write("results.md", section())

@@ -3,7 +3,6 @@
 Every figure is CPU time, and is compared only with others of the same run.
 """
 
-import argparse
 import struct
 import tempfile
 import time
@@ -20,7 +19,6 @@ from scipy.signal import lfilter
 
 import document
 from ddeso_bags.bag_writer import BagWriter
-from ddeso_ident.from_files import identify_files
 from ddeso_ident.readers import read_records
 
 Writer = Callable[[Path, np.ndarray], None]  # gets rows of time, input and output
@@ -139,43 +137,17 @@ def growth(folder: Path, samples: int) -> Iterator[list[str]]:
         yield [name, *(f"{t:.3f}" for t in times), f"{times[1] / times[0]:.1f}"]
 
 
-def bags(folder: Path, samples: int) -> Iterator[list[str]]:
-    """The time to read and to identify, from CSV and from each kind of bag."""
-    rows, first = record(samples), None
-    CSV(folder / "warm-up", rows[:2000])
-    identify_files([str(folder / "warm-up")], str(folder / "model.yaml"), quiet=True)
-    for name, write in {"CSV": CSV, **BAGS}.items():
-        write(path := folder / name, rows)
-        reading = seconds(partial(read_records, path), 2)
-        whole = seconds(partial(identify_files, [str(path)], f"{path}.yaml", quiet=True), 1)
-        first = first or whole
-        yield [name, f"{reading:.2f}", f"{whole:.1f}", f"{whole / first:.2f}"]
+def section(folder: Path, small: int) -> Iterator[str]:
+    """Of docs/performance.md."""
+    rows = sorted(growth(folder, small), key=lambda row: float(row[2]))
+    yield f"""
+## Reading logs
 
-
-def parts(folder: Path, small: int, large: int) -> Iterator[str]:
-    """The page, part by part."""
-    yield f"""# How fast logs are read
-
-`python benchmarks/reading.py` writes this page. Every time is CPU time in seconds, on
-{document.machine()}. Times vary with the machine's load, so compare them within a table.
-
-## Ten times the log
-
-Each log has one input and one output. The time is that of `read_records`, which includes the search
-for spikes and wraps. It is the lesser of two readings."""
-    header = ["Format", f"{small:,} samples", f"{10 * small:,} samples", "Ratio"]
-    yield document.table(header, growth(folder, small))
-    yield f"""## A bag beside CSV
-
-The same {large:,} samples are written as CSV and as ddeso's measurements. `ddeso identify` reads
-them, makes the model, and validates it."""
-    yield document.table(["From", "Reading", "All of identify", "Over CSV"], bags(folder, large))
+A log of {10 * small:,} samples takes from {rows[0][2]} s ({rows[0][0]}) to {rows[-1][2]} s ({rows[-1][0]}) of CPU time to read, and
+{rows[len(rows) // 2][2]} s in the median of {len(rows)} formats. That is at most {max(float(row[3]) for row in rows):.1f} times the time for a tenth of it.
+"""
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--small", type=int, default=10_000, help="samples in the shorter log")
-    parser.add_argument("--large", type=int, default=1_000_000, help="samples in the bags")
-    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        document.write("reading-speed.md", parts(Path(scratch), arguments.small, arguments.large))
+        document.write("performance.md", section(Path(scratch), 10_000))

@@ -1,6 +1,5 @@
-"""Live references on every gallery rig, against the best PID. Writes docs/results-references.md."""
+"""Live references on every gallery rig, against the best PID."""
 
-import argparse
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -16,9 +15,8 @@ from baselines import Law, Pid, Score, Trial
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import Model
-from ddeso_core.errors import RunError
 from ddeso_ident.commissioning import commission
-from plant_sim.gallery import RIGS, GalleryRig, by_hand
+from plant_sim.gallery import ACTUATOR_RIGS, LOAD_RIGS, RIGS, GalleryRig, by_hand
 
 SAMPLES, SETTLING = 1100, 300
 PERIODS = 200, 2000  # samples: the range of the random motion's six sines
@@ -75,14 +73,7 @@ def measure(name: str, seed: int, cache: Path | None) -> Case:
     def arguments(trial: Trial, forecast: bool = True) -> tuple[GalleryRig, Law]:
         loop = configs.build_loop(configs.changed(config, {"reference.forecast": forecast}), model)
         told = trial.wanted if trial.told is None else trial.told
-        u = np.full(model.inputs, rig.safe_input)
-
-        def law(k: int, y: list[float]) -> list[float]:
-            nonlocal u
-            u = loop.step(u, y, told[k]).u
-            return u.tolist()
-
-        return RIGS[name](seed, run=1), law
+        return RIGS[name](seed, run=1), baselines.live(loop, rig, told)
 
     def lag(forecast: bool) -> float:
         slope = 2 * np.array(rig.amplitude) / SAMPLES
@@ -101,58 +92,38 @@ def measure(name: str, seed: int, cache: Path | None) -> Case:
     return Case(best_pids(name, seed, cache), ours, [lag(True), lag(False)], ratios)
 
 
-def shown(values: list[float], most: float = np.inf) -> str:
-    value = np.median(values)
-    return f"{value:.2f}" if abs(value) <= most else f"**{value:.2f}**"
+def figures(case: Case) -> dict[str, tuple[float, float]]:
+    """Each figure of one rig and seed, with its target."""
+    ratios = {key: np.divide(case.ours[key], case.pid[key]) for key in TARGETS}
+    found = {f"{key}: error": (ratios[key][0], most) for key, most in TARGETS.items()}
+    found |= {f"{key}: travel": (ratios[key][1], 1.0) for key in ("renewed", "noisy")}
+    return found | {
+        "lag on a ramp, samples": (abs(case.lags[0]), MOST_LAG),
+        "steps: error or overshoot over `forecast: false`": (max(case.steps), 1 + STEPS_WITHIN),
+    }
 
 
-def row(name: str, cases: list[Case]) -> list[str]:
-    cells = [f"`{name}`"]
-    for key, most in TARGETS.items():
-        errors, travels = np.transpose([np.divide(c.ours[key], c.pid[key]) for c in cases])
-        cells.append(shown(errors, most) + f" / {shown(travels, 1)}" * (most == 1))
-    lags, steps = np.transpose([c.lags for c in cases]), np.transpose([c.steps for c in cases])
-    cells.append(f"{shown(lags[0], MOST_LAG)} ({np.median(lags[1]):.1f})")
-    return [*cells, " / ".join(shown(ratios, 1 + STEPS_WITHIN) for ratios in steps)]
-
-
-def page(seeds: int, cache: Path | None) -> Iterator[str]:
+def section(seeds: int, cache: Path | None) -> Iterator[str]:
+    names = [*ACTUATOR_RIGS, *LOAD_RIGS]
+    cases = [(name, measure(name, seed, cache)) for name in names for seed in range(seeds)]
+    found, rows = [figures(case) for _, case in cases], []
+    for title, (_, most) in found[0].items():
+        values = np.array([each[title][0] for each in found])
+        worst = f"{values.max():.2f} (`{cases[values.argmax()][0]}`)"
+        verdict = f"{most:g}: {document.verdict(values.max() <= most)}"
+        rows.append([title, f"{np.median(values):.2f}", worst, verdict])
     yield f"""
-# Results on live references
+### Live set-points
 
-`benchmarks/reference_study.py` writes this page. Each simulated rig of the [gallery](gallery.md) is
-commissioned once, for its sine with `preview: false`. ddeso and the PID are then told only the
-[set-point's present value](references.md#live-set-points). An optimiser tunes the PID on the true
-rig for each trial, with a peak sensitivity of at most 2, and it may know the true dead zone.
-
-The motion is a sum of six random sines, with periods of {PERIODS[0]} to {PERIODS[1]:,} samples. It is then renewed only
-at every {RENEWAL}th sample, or given noise of {100 * NOISE:g} % of its amplitude. Errors are the true output's mean distance
-from the true motion, and travel is how far the command moves. Both are over the PID's. The
-ramp's lag is in samples, with that of `forecast: false` in brackets. The steps' figures are over
-those of `forecast: false`. {"There is one seed." if seeds == 1 else f"Figures are medians over {seeds} seeds."} Bold ones miss the aim.
+{len(names)} rigs are commissioned with `preview: false` and {document.counted(seeds, "seed")}. ddeso and the PID are told only the
+[present value](references.md#live-set-points), and figures are over the PID's. The motion is a sum of six sines, with
+periods of {PERIODS[0]} to {PERIODS[1]:,} samples. It is also renewed only at every {RENEWAL}th sample, or given noise of
+{100 * NOISE:g} % of its amplitude. Without the forecast, the median lag is {np.median([c.lags[1] for _, c in cases]):.1f} samples.
 """
-    rows = [["aim", "0.5", "0.5", "1 / 1", "1 / 1", f"±{MOST_LAG}", f"{1 + STEPS_WITHIN}"]]
-    failures = []
-    for name in RIGS:
-        cases = []
-        for seed in range(seeds):
-            try:
-                cases.append(measure(name, seed, cache))
-            except RunError as error:
-                failures.append(f"- `{name}`, seed {seed}, was not commissioned: {error}")
-        if cases:
-            rows.append(row(name, cases))
-            print(*rows[-1], sep=" | ", flush=True)
-    pairs = ["renewed: error / travel", "noisy: error / travel", "ramp's lag"]
-    yield document.table(["rig", "sine", "motion", *pairs, "steps: error / overshoot"], rows)
-    if failures:
-        yield "\n".join(failures)
-    yield from electric_motor.section()
+    yield document.table(["", "median rig", "worst rig", "target"], rows)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=1)
-    parser.add_argument("--cache", type=Path, help="a folder that keeps the PIDs' figures")
-    arguments = parser.parse_args()
-    document.write("results-references.md", page(arguments.seeds, arguments.cache))
+    arguments = document.arguments(__doc__)
+    document.write("results.md", section(arguments.seeds, arguments.cache))
+    document.write("results.md", electric_motor.section())

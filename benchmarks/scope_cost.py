@@ -1,4 +1,4 @@
-"""Measures what an open scope costs, and writes the last section of docs/watch.md."""
+"""Measures what an open scope costs, for docs/performance.md."""
 
 import argparse
 import os
@@ -18,12 +18,12 @@ import domains
 import rigs
 from spawning import Processes, wait
 
-HEADING = "## What it costs"
+HEADING = "## The scope"
 RUN = ("run", "torsion", "--model", "model.yaml", "--namespace", "rig")
 WATCH = ("watch", "--namespace", "rig")
 SECONDS = 10  # of each real-time run
 PRIORITIES = {"At normal priority": 0, "With `realtime_priority: 10`": 10}
-MINUTES = (10, 20, 30, 40, 50, 60)
+MINUTES = 10, 60
 
 
 def _missed(processes: Processes, browser: browsing.Browser, watched: bool, priority: int) -> float:
@@ -45,13 +45,12 @@ def _missed(processes: Processes, browser: browsing.Browser, watched: bool, prio
 
 
 def deadlines(processes: Processes, browser: browsing.Browser, pairs: int) -> Iterator[str]:
-    rows, loads = [], []
+    rows = []
     for name, priority in PRIORITIES.items():
         shares = np.zeros((pairs, 2))
         for pair in range(pairs):
             for watched in (0, 1) if pair % 2 else (1, 0):
                 shares[pair, watched] = _missed(processes, browser, bool(watched), priority)
-            loads.append(os.getloadavg()[0])
         rise = shares[:, 1] - shares[:, 0]
         doubt = stats.t.ppf(0.975, pairs - 1) * stats.sem(rise)
         means = (f"{share:.2f} %" for share in shares.mean(axis=0))
@@ -60,8 +59,7 @@ def deadlines(processes: Processes, browser: browsing.Browser, pairs: int) -> It
 The simulated torsion rig ran in real time at 100 Hz, in {pairs} pairs of {SECONDS} s runs for each
 row. One run of each pair had the scope open in a headless Chromium on the same machine, which drew
 the plots with no graphics card. The difference is in percentage points, with its 95 % confidence
-interval. The machine's load average, which counts the programs that want a core, was
-{np.mean(loads):.1f}.
+interval.
 """
     yield document.table(["Missed deadlines", "no scope", "scope open", "difference"], rows)
 
@@ -69,7 +67,7 @@ interval. The machine's load average, which counts the programs that want a core
 def memory(processes: Processes, browser: browsing.Browser) -> Iterator[str]:
     scope = processes.ddeso(*WATCH)
     browser.get(browsing.address(scope))
-    run, began, rows = processes.ddeso(*RUN, "--duration", 60 * MINUTES[-1]), time.monotonic(), []
+    run, rows = processes.ddeso(*RUN, "--duration", 60 * MINUTES[-1]), []
     for minutes in MINUTES:
         while int(*re.findall(r"of (\d+)", browser.text("#missed"))) < 6000 * minutes:
             if run.poll() or scope.poll() is not None:
@@ -78,17 +76,15 @@ def memory(processes: Processes, browser: browsing.Browser) -> Iterator[str]:
         status, page = Path(f"/proc/{scope.pid}/status").read_text(), browser.memory()
         resident = 1024 * int(re.findall(r"VmRSS:\s+(\d+)", status)[0])
         rows.append([f"{size / 1e6:.1f} MB" for size in (resident, page.objects + page.arrays)])
+    (server, page), (later_server, later_page) = rows
     yield f"""
-For the memory, the simulation ran as fast as it could through an hour of samples at 100 Hz, which
-took {(time.monotonic() - began) / 60:.0f} minutes. The server's figure is its resident memory, and the page's is what its
-scripts hold after a garbage collection.
+From minute {MINUTES[0]} to minute {MINUTES[1]} of a run's samples, the server's memory goes from {server} to {later_server}, and the page's from
+{page} to {later_page}.
 """
-    columns = zip(("The server", "The page"), zip(*rows, strict=True), strict=True)
-    yield document.table(["Minutes of samples", *map(str, MINUTES)], [(n, *c) for n, c in columns])
 
 
 def page(pairs: int) -> Iterator[str]:
-    yield f"{HEADING}\n\n`benchmarks/scope_cost.py` measured this on {document.machine()}."
+    yield HEADING
     with (
         tempfile.TemporaryDirectory() as folder,
         domains.claimed() as domain,
@@ -103,7 +99,7 @@ def page(pairs: int) -> Iterator[str]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pairs", type=int, default=16, help="of runs, with and without the scope")
+    parser.add_argument("--pairs", type=int, default=4, help="of runs, with and without the scope")
     if browsing.MISSING:
         parser.error(f"This {browsing.MISSING}")
-    document.write_section("watch.md", HEADING, page(parser.parse_args().pairs))
+    document.write("performance.md", page(parser.parse_args().pairs))

@@ -78,13 +78,8 @@ def _best_tunings(model: Model) -> Iterator[str]:
         if _trial(model, mode, **tuning).error > 1.05 * best[mode].error:
             raise SystemExit(f"The demo understates `{mode}`. Give studies.RETUNED {best[mode]}.")
     yield f"""
-### Each mode at its best tuning
-
-One tuning for all is not fair to the baselines, so each mode was also given its own. The move
-weight is the price that the controller pays for changing its command, and a lower one makes it
-act harder. The search tried {len(MOVE_WEIGHTS)} move weights from {MOVE_WEIGHTS[0]:,.0f} to
-{MOVE_WEIGHTS[-1]:,.0f}, each with and without the terminal cost, which accounts for the time after
-the controller's horizon. It kept the smallest error, and left the model and its horizon as they are.
+One tuning for all is not fair to the baselines. So each mode was also given the best of {len(MOVE_WEIGHTS)} move weights,
+with and without the terminal cost.
 """
     rows = [(MODES[mode], *trial.cells()) for mode, trial in best.items()]
     yield table(
@@ -110,20 +105,12 @@ def demo() -> Iterator[str]:
     files.write_text(document.DOCS / "demo.svg", plots[0] + "\n")
     lower, upper = figures["dead_zone"][0]
     yield f"""
-## The demo
+### The demo
 
-In `ddeso demo`, a motor turns a disc through two springs, and the disc should follow a square wave
-of ±2° for 60 s. The motor has a dead zone: it ignores commands between −0.18 and +0.18 V. From the
-records alone, ddeso placed those edges at −{-lower:.4f} and +{upper:.4f} V.
-
-Three modes are compared. Plain subspace predictive control (SPC) does nothing about the dead zone.
-The paper's observer estimates how much of the command is lost, and tells the controller. The
-learned actuator, which is the default, makes the command jump across the dead zone.
-
-The error is the distance between the measured angle and the reference. Command travel is how far
-the command moves in a second, and less of it is gentler on the motor. The share removed is the part
-of the error added by the dead zone that a mode takes away again. In this table every mode has the
-shipped tuning, whose move weight is {configs.load("torsion").controller.move_weight:,.0f}.
+In `ddeso demo`, a motor turns a disc through two springs, and the disc follows a square wave of ±2°. The
+motor ignores commands within ±0.18 V, and ddeso placed those edges at −{-lower:.4f} and +{upper:.4f} V.
+Errors are of the measured angle. The share removed is the part of the dead zone's added error that a
+[mode](glossary.md#compensation) takes away.
 """
     rows = [
         (
@@ -181,12 +168,8 @@ def _one_rig(seed: int) -> dict[str, float]:
         "Share removed on the sine, 20 s after the dead zone widens by 0.25 V, %": _share(
             rig, model, sine(3300), 2300, changes=wider
         ),
-        "Error on the sine, as a multiple of the best retuned baseline's": _against_best(
-            rig, model, wave
-        ),
-        "Error on the steps, as a multiple of the best retuned baseline's": _against_best(
-            rig, model, steps
-        ),
+        "Error on the sine, over the retuned baseline's": _against_best(rig, model, wave),
+        "Error on the steps, over the retuned baseline's": _against_best(rig, model, steps),
         "On a rig with no dead zone, difference from plain SPC's error, %": 100
         * abs(learned / off - 1),
         "Largest error at rest, encoder counts": np.abs(rest.error[500:]).max() / COUNT,
@@ -201,17 +184,11 @@ def learned() -> Iterator[str]:
         worst = min(values) if name.startswith("Share") else max(values)
         rows.append((name, f"{np.median(values):.3g}", f"{worst:.3g}"))
     yield f"""
-## Learned compensation
+### Other torsion rigs
 
-To see whether the demo's result carries over, `learned` ran at the shipped tuning on {len(RIGS)} other
-torsion rigs. Each has its own springs (0.7 to 1.4 N·m/rad), discs (0.7 to 1.5 times the inertia)
-and dead zone (0.1 to 0.4 V on either side), and was identified from its own records.
-
-Errors here are of the true angle, and leave out the start of each run. A share removed compares with
-plain SPC at the same tuning. The best retuned baseline is the best of `off` and `paper` at
-{len(MOVE_WEIGHTS[::2])} move weights, chosen anew for each rig and reference. The friction takes 0.08 V
-while the motor slides and 0.12 V to get it moving, and it is in the records too. One encoder count
-is 0.088°.
+`learned` ran at the shipped tuning on {len(RIGS)} rigs with other springs, discs and dead zones. The retuned baseline
+is the best of `off` and `paper` at {len(MOVE_WEIGHTS[::2])} move weights. The friction takes 0.08 V while sliding, and 0.12 V at
+breakaway.
 """
     yield table(["Figure", "median rig", "worst rig"], rows)
 
@@ -228,10 +205,9 @@ def lost_messages() -> Iterator[str]:
             ratios.append(rig.errors(200).mean() / whole.errors(200).mean())
             missed.append(rig.column("missed").mean())
     yield f"""
-## Lost messages
+### Lost messages
 
-The real ROS nodes followed the sine while each of them lost 5 % of the measurements, estimates and
-commands that were sent to it. Then {100 * np.mean(missed):.1f} % of the steps had no command in time.
-In the worst of five runs, the error was {max(ratios):.2f} times that of a run with no losses. Which
-messages are lost depends on the order in which ROS delivers them, so these figures vary a little.
+The real ROS nodes followed a sine on the torsion rig, while each lost 5 % of the messages sent to it.
+Then {100 * np.mean(missed):.1f} % of the steps had no command in time. In the worst of five runs, the error was {max(ratios):.2f} times
+that with no losses.
 """

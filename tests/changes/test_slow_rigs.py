@@ -11,7 +11,7 @@ from ddeso_config import config as configs
 from ddeso_core import ConfigError
 from ddeso_ident.commissioning import commission
 from odd_rigs import configured, linear
-from plant_sim.gallery import RIGS
+from plant_sim.gallery import RIGS, by_hand
 
 
 @pytest.mark.parametrize("name", ["ConicalTank", "MixingTank", "Heater"])
@@ -39,7 +39,10 @@ def test_a_short_budget_is_kept_and_earns_a_caution():
     result = within(25)
     assert result.samples <= 2500
     assert "This rig asks for about 130 s" in result.caution
-    assert result.final.score.share < 2 * commissioned.result("Servo").final.score.share
+    loops = configs.build_loop(result.final.config, result.final.model), commissioned.loop("Servo")
+    wanted = by_hand.reference(RIGS["Servo"](), "square", 1000)
+    short, whole = (commissioned.run(own, RIGS["Servo"](run=1), wanted).error(200) for own in loops)
+    assert short < 1.3 * whole
 
 
 def test_a_budget_that_no_rig_could_keep_is_refused_with_what_is_needed():

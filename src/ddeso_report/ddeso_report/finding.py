@@ -21,6 +21,9 @@ _MODES = {
 CLOSE, LOOSE = 0.05, 0.2  # mean error over the reference's size
 SHORT = 0.85  # of the reference's swing: an output that covers less falls short
 JUMP = 0.5  # of its size in one step: no rig can follow that
+HEAVIER = (
+    "But a rig that has become heavier swings more with a gentler tuning: commission it again."
+)
 
 
 class Judgement(NamedTuple):
@@ -38,7 +41,8 @@ class Judgement(NamedTuple):
             if cause.gain is None or cause.gain >= WORTH:
                 return cause
         if not self.causes:
-            remedy = "if the plot shows a slow response, tune faster; if it swings, more gently."
+            remedy = "if the plot shows a slow response, tune faster; if it swings, more gently. "
+            remedy += HEAVIER
             if self.line.mode == "pid":
                 remedy = (
                     "to compare with ddeso's own controller, run with --set controller.law=spc."
@@ -162,6 +166,8 @@ def _advice(line: Timeline, judged: Judgement | None) -> str:
             f"the controller found no plan within its limits at {failed:.0%} of the steps. "
             "Widen controller.output_limits, or make the reference smaller."
         )
+    if line.changes:
+        return "if the rig is to stay as it has become, commission it again."
     if judged.chatter:
-        return "calm the command: tune more gently, as with a higher controller.move_weight."
+        return f"calm the command with a higher controller.move_weight. {HEAVIER}"
     return judged.main.remedy

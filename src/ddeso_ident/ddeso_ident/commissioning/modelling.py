@@ -125,7 +125,10 @@ def _characters(
         # Under a load that varies, a rig that does not settle is described without that load.
         added = stiffer if all(each.kind == "settles" for each in found) else -spring
         linear = [(v + y @ added[:, used].T, y) for v, y in linear]
-        found = characters(rough_fit(linear), linear, np.resize(visible, len(used)))[: len(kept)]
+        bare = characters(rough_fit(linear), linear, np.resize(visible, len(used)))
+        found = [
+            old if new.kind == "unstable" else new for old, new in zip(found, bare, strict=False)
+        ]
     return found
 
 
