@@ -34,8 +34,8 @@ def best_pid(name: str, seed: int, trial: Trial, key: str, folder: Path | None) 
     return baselines.cached(folder, f"{name} {seed} {key}", measure)
 
 
-def ours(name: str, seed: int, trial: Trial, **changes: bool) -> Score:
-    loop = commissioned.loop(name, seed, **changes)
+def ours(name: str, seed: int, wave: str, trial: Trial, **changes: bool) -> Score:
+    loop = commissioned.loop(name, seed, wave, **changes)
     return baselines.with_preview(loop, RIGS[name](seed, run=1), trial)
 
 
@@ -44,7 +44,9 @@ def over_the_range(seeds: range, folder: Path | None) -> Iterator[str]:
     for name, kind in VARYING_RIGS.items():
         for wave, title in WAVES.items():
             trial = Trial(by_hand.reference(kind(), wave, 3 * PERIOD), PERIOD)
-            pairs = [(ours(name, s, trial), best_pid(name, s, trial, wave, folder)) for s in seeds]
+            pairs = [
+                (ours(name, s, wave, trial), best_pid(name, s, trial, wave, folder)) for s in seeds
+            ]
             ratios = [own.error / pid.error for own, pid in pairs]
             target = {"square": 0.5, "sine": 1.0}[wave] if name == "LiftArm" else 1.2
             own, pid = np.median(pairs, axis=0)[:, 1]
@@ -54,7 +56,7 @@ def over_the_range(seeds: range, folder: Path | None) -> Iterator[str]:
     yield f"""
 ### Over the range
 
-The reference spans each rig's range, and ddeso has preview. Here and with a payload, the PID has no bound
+Each rig is commissioned for the reference, which spans its range, and ddeso has preview. Here and with a payload, the PID has no bound
 on its sensitivity. The study has {document.counted(len(seeds), "seed")}.
 """
     header = ["rig", "reference", "error over the PID's", "target", "travel (the PID's)"]
@@ -62,9 +64,9 @@ on its sensitivity. The study has {document.counted(len(seeds), "seed")}.
 
 
 @cache
-def commissioned_heavy(name: str, seed: int):
+def commissioned_heavy(name: str, seed: int, wave: str):
     rig = RIGS[name](seed)
-    rig.inertia, values = PAYLOADS[name], rig.configuration("square") | {"seed": seed}
+    rig.inertia, values = PAYLOADS[name], rig.configuration(wave) | {"seed": seed}
     final = commission(configs.from_text(yaml.safe_dump(values), name), rig).final
     return final.config, final.model
 
@@ -79,12 +81,12 @@ def payloads(seeds: range, folder: Path | None) -> Iterator[str]:
             first, unfollowed, second = [], [], []
             for seed in seeds:
                 pid = best_pid(name, seed, soon, f"{wave} payload", folder).error
-                first.append(ours(name, seed, soon).error / pid)
-                unfollowed.append(ours(name, seed, soon, follow_rig=False).error / pid)
-                loop = configs.build_loop(*commissioned_heavy(name, seed))
+                first.append(ours(name, seed, wave, soon).error / pid)
+                unfollowed.append(ours(name, seed, wave, soon, follow_rig=False).error / pid)
+                loop = configs.build_loop(*commissioned_heavy(name, seed, wave))
                 heavy = later._replace(payload=(0, factor))
                 knowing = baselines.with_preview(loop, RIGS[name](seed, run=1), heavy)
-                second.append(ours(name, seed, later).error / knowing.error)
+                second.append(ours(name, seed, wave, later).error / knowing.error)
             cells = [
                 f"{spread(each)}, {document.verdict(max(each) <= target)}"
                 for each, target in ((first, 1), (second, 2))
@@ -116,7 +118,7 @@ def following(seeds: range) -> Iterator[str]:
     yield """
 ### Other changes
 
-`Servo` changes at once, or over six periods. The table has its error in the fourth period after
+`Servo` is commissioned for steps, and changes at once or over six periods. The table has its error in the fourth period after
 that, over its error before. Steps take longer on a weaker or a heavier rig, whatever the controller.
 """
     header = [f"{title}, {how}" for title in WAVES.values() for how in ("sudden", "slow")]

@@ -119,9 +119,8 @@ def sensors(seeds: int) -> Iterator[str]:
 ### Extra sensors
 
 Each rig is commissioned with and without its uncontrolled output, and holds a level. With the room's
-temperature, `DraughtyHeater` has {ratio("DraughtyHeater")} of the error. With the motor's encoder, `TwoEncoderBelt` has
-{ratio("TwoEncoderBelt")} under steps of a load at the motor. Under steps behind the belt it has {ratio("TwoEncoderBelt", True)},
-since the observer takes every load for one at the input.
+temperature, `DraughtyHeater` has {ratio("DraughtyHeater")} of the error, and with its supply's sag, `SaggingConveyor` has {ratio("SaggingConveyor")}.
+With the motor's encoder, `TwoEncoderBelt` has {ratio("TwoEncoderBelt")} under steps of a load at the motor, and {ratio("TwoEncoderBelt", True)} behind the belt.
 """
 
 

@@ -67,7 +67,19 @@ def test_an_uncontrolled_output_has_no_reference_and_no_error(ddeso, tmp_path, f
     assert not [name for name, value in references.items() if value and other in name]
 
 
-@pytest.mark.parametrize("name", ["DraughtyHeater", "TwoEncoderBelt"])
+@pytest.mark.parametrize("name", ["DraughtyHeater", "SaggingConveyor"])
 def test_a_second_sensor_lowers_the_error(name):
     helped, blind = commissioned.with_and_without_sensor(name)
     assert helped < 0.85 * blind
+
+
+def test_a_sensor_on_the_motor_does_not_mislead_the_answer_to_a_load_behind_the_belt():
+    rig, own = commissioned.RIGS["TwoEncoderBelt"](run=1), commissioned.loop("TwoEncoderBelt")
+    done = commissioned.run(own, rig, commissioned.level(rig, 900), lambda k: -0.1 * (k > 600))
+    assert (done.lost_at, done.error(600) < 0.05) == (None, True)
+
+
+def test_a_load_that_never_rests_does_not_make_the_tuning_sluggish():
+    result = commissioned.result("SaggingConveyor")
+    assert "a load keeps changing" in result.caution
+    assert result.final.config.controller == result.trials[0].config.controller

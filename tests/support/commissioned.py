@@ -12,20 +12,24 @@ from plant_sim.gallery import RIGS, by_hand
 from plant_sim.gallery.base import PERIOD
 
 
+def result(name, seed=0, wave="square"):
+    return _result(name, seed, wave)
+
+
 @cache
-def result(name, seed=0):
-    values = RIGS[name](seed).configuration("square") | {"seed": seed}
+def _result(name, seed, wave):
+    values = RIGS[name](seed).configuration(wave) | {"seed": seed}
     return commission(configs.from_text(yaml.safe_dump(values), name))
 
 
-def tuned(name, seed=0):
+def tuned(name, seed=0, wave="square"):
     """The model and the configuration."""
-    final = result(name, seed).final
+    final = result(name, seed, wave).final
     return final.model, final.config
 
 
-def loop(name, seed=0, **changes):
-    model, config = tuned(name, seed)
+def loop(name, seed=0, wave="square", **changes):
+    model, config = tuned(name, seed, wave)
     made = configs.build_loop(config, model)
     if changes:
         made.retune(**changes)
@@ -101,7 +105,7 @@ def changed(name, wave, what, factor, ramp=1, seed=0, **settings):
 def with_and_without_sensor(name, seed=0, behind=False):
     """The errors at a level of a rig with an uncontrolled output, and of the same without it.
 
-    The heater's load is its own draught. The belt gets steps, at its motor or `behind` it.
+    `TwoEncoderBelt` gets steps, at its motor or `behind` it. The others bring their own loads.
     """
     kind, errors = RIGS[name], []
     own = {"outputs": dict([next(iter(kind.outputs.items()))]), "uncontrolled": ()}
@@ -114,7 +118,7 @@ def with_and_without_sensor(name, seed=0, behind=False):
         (configs.build_loop(final.config, final.model), blind),
     ):
         rig = each(seed, run=1)
-        steps = 0 * loads if hasattr(rig, "ambient") else loads
+        steps = 0 * loads if name != "TwoEncoderBelt" else loads
         at_input = np.ptp(rig.input_limits) * steps
         where = {"load": steps.__getitem__} if behind else {"injected": at_input.__getitem__}
         errors.append(run(made, rig, level(rig, len(loads)), **where).error(600))

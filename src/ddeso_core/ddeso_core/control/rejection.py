@@ -14,7 +14,6 @@ import numpy as np
 
 from ddeso_core.arrays import Array
 from ddeso_core.control import frequency
-from ddeso_core.identification.hankel import triangle
 from ddeso_core.identification.reduction import toeplitz
 from ddeso_core.model import Model
 
@@ -31,7 +30,6 @@ AGES = (3, 6, 12, 24)  # samples since a step of the load, for each of which the
 SURE = 5.0  # standard deviations of such a test
 MARGIN = 0.98  # the design aims at this share of the bound, since the model is not the rig
 LOAD = 0.1  # of an input's range: a typical step of the load
-HARDER = 2.0  # times the plan's own input: the most to answer a load that enters elsewhere
 FADES = 0.95  # in a step
 LEAK = 0.8  # of a correction that was withheld, in a step
 
@@ -124,6 +122,11 @@ def design(model: Model, plan: Array, weight: Array, spans: Array, peak: float) 
     """
     m, p, gain = model.inputs, model.outputs, plan[: model.inputs]
     rows = residual(model, min(model.past, MOST_WEIGHTS // (m * p) + len(model.low_order.a) // p))
+    # A spare sensor on the rig tells where a load enters. Weights that are made for a load at the
+    # input would use that, and answer any other load wildly.
+    if (spare := (np.diag(weight) == 0) & ~model.unmoved).any() and len(rows):
+        left, singular, _ = np.linalg.svd(rows[:, model.past * m :][:, np.tile(spare, model.past)])
+        rows = left[:, int(np.sum(singular > 1e-9 * singular[0])) :].T @ rows
     if not len(rows):
         return None
     count = 8 * max(model.past, 32)
@@ -146,20 +149,11 @@ def design(model: Model, plan: Array, weight: Array, spans: Array, peak: float) 
 
     shown = np.sqrt(np.diag(weight))[:, None] * plant / change
     errors = in_time(linear(shown @ sensitivity, shown @ felt, seen))
-    efforts: list[Term] = []
-    if p - model.unmoved.sum() > m:
-        # Spare sensors tell where a load enters, so the design must not count on the input.
-        other = model.low_order._replace(b=np.eye(len(model.low_order.a))).transfer(z)
-        effort = triangle(in_time(linear(felt @ on_y @ other, felt, sees_y @ other)))
-        efforts.append((effort / (HARDER * np.linalg.norm(effort[:, 0])), _shortened))
     moved = change * felt
     noise = in_time(linear(moved @ on_y * model.sensor_noise, moved, sees_y * model.sensor_noise))
     bounded = linear(sensitivity, felt, seen)
     noise = np.linalg.qr(noise, mode="r") / np.sqrt(m)
-    own, bounds = (
-        max(float(np.linalg.norm(noise[:, 0])), 1e-9),
-        _bounds(bounded, MARGIN * peak) + efforts,
-    )
+    own, bounds = max(float(np.linalg.norm(noise[:, 0])), 1e-9), _bounds(bounded, MARGIN * peak)
 
     def kept(weights: Array) -> bool:
         reached = np.linalg.svd(bounded @ np.r_[1, weights], compute_uv=False).max()

@@ -109,7 +109,9 @@ def identify(
             linear = feedback_records.reopened(
                 linear, order, max(order + horizon, observer_window or 0)
             )
-        past = past or _choose_past(linear, horizon, stretch, data)
+        # A map's own error hides what a longer past gains, and a short one misstates the margins.
+        least = first * any(chain.load for chain in found.actuators)
+        past = past or max(_choose_past(linear, horizon, stretch, data), least)
         window = observer_window or past
         depth = max(past + horizon, 2 * window)
         data, recorded, linear = (_usable(each, depth) for each in (data, recorded, linear))

@@ -53,6 +53,7 @@ class Experiment:
         self.measured = self.y
         self.steering: Steering | None = None
         self.advice = faults.STABILISED if self.stabiliser.given else faults.AT_REST
+        self.wander: Array | float = 0.0  # how far a load that never rests moves each output
         self.watch, self.in_doubt, self.lapses = Watch(self.space), False, 0
         self.check: Callable[[], Iterable[Array]] = tuple
         self._inputs: list[Array] = []

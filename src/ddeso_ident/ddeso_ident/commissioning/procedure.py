@@ -308,11 +308,17 @@ class Commissioning:
                 experiment, fit.model, tuned, found.visible, self._trials
             )
             if passed:
+                cautions = (
+                    experiment.budget.caution(),
+                    trials.WANDERS * bool(np.any(experiment.wander)),
+                )
                 self.result = Result(
                     *passed, self._trials, tuned, fit, found, self._records, len(experiment)
-                )._replace(caution=experiment.budget.caution())
+                )._replace(caution=" ".join(filter(None, cautions)))
                 return
             least = tuned.decade + BACK_OFF
+            if (swing := trials.wander(self._trials)) is not None:
+                experiment.wander, least = swing, -np.inf
             usual = 0 if experiment.budget.tight else 3 * (len(tuned.manoeuvre.rows) + trials.LEAD)
             longest = max(experiment.used - first, usual)
         raise self._refusal(faults.no_trial_passed([t.failure for t in self._trials if t.failure]))

@@ -144,7 +144,9 @@ def _limits(result: Result) -> Iterator[str]:
     """What commissioning knows, and the trial alone does not show."""
     space = Space(result.final.config)
     plain = result.plain and result.plain.title
-    if any(trial.failure and trial.title != plain for trial in result.trials):
+    weight = result.final.config.controller.move_weight
+    failed = [trial for trial in result.trials if trial.failure and trial.title != plain]
+    if any(trial.config.controller.move_weight != weight for trial in failed):
         yield "A faster tuning failed its trial, so this one is gentler."
     for j, character in enumerate(result.fit.characters):
         if character.time_scale < 1:

@@ -19,6 +19,7 @@ APPROACH, LONGEST_APPROACH = 60, 800  # samples
 ARRIVED = 0.05  # of the manoeuvre's size
 SURPRISE = 3  # an error of this many times the forecast disagrees with it
 FINE = 0.02  # of the manoeuvre's size: an error below this is no failure, whatever was forecast
+RESTLESS, UNSETTLED = "it did not come to rest", "it did not settle at the reference's start"
 
 
 class Trial(NamedTuple):
@@ -85,7 +86,8 @@ def trial(
     score, failure = None, drive.failure
     if not failure:
         score = manoeuvre.score(u, y, config.sample_time)
-        failure = _disagreement(manoeuvre, score, expected, visible, cut=lead is not None)
+        unsure = visible + experiment.wander / 2
+        failure = _disagreement(manoeuvre, score, expected, unsure, cut=lead is not None)
     for _ in range(APPROACH if drive.failure else 0):
         yield experiment.rest()
     return Trial(title, model, config, manoeuvre, u, y, score, failure)
@@ -97,7 +99,7 @@ def _disagreement(
     """A manoeuvre that is `cut` short may end before the rig is meant to have come to rest."""
     settling = SURPRISE * expected.swing if cut and expected else 0
     if manoeuvre.hunts(score, 4 * visible + settling):
-        return "it did not come to rest"
+        return RESTLESS
     if expected is not None:
         allowed = np.maximum(SURPRISE * expected.error + visible / 2, FINE * manoeuvre.size)
         if (score.error > allowed).any():
@@ -131,7 +133,7 @@ class _Drive:
         """
         experiment, manoeuvre = self._experiment, self._manoeuvre
         start, goal, arrived = experiment.y, manoeuvre.rows[0], 0
-        near = np.maximum(ARRIVED * manoeuvre.size, 2 * self._visible)
+        near = np.maximum(ARRIVED * manoeuvre.size, 2 * self._visible + experiment.wander)
         length = max(APPROACH, 3 * manoeuvre.preview)
         length = length if most is None else max(min(length, most // 3), 1)
         shape = (
@@ -143,7 +145,7 @@ class _Drive:
             arrived = arrived + 1 if (np.abs(experiment.y - goal) < near).all() else 0
             if self.failure or (k > length and arrived > APPROACH // 2):
                 return
-        self.failure = "it did not settle at the reference's start" * (most is None)
+        self.failure = UNSETTLED * (most is None)
 
     def follow(self, rows: Array) -> Phase[None]:
         """One sample under control."""

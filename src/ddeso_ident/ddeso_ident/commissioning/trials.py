@@ -9,7 +9,7 @@ from ddeso_ident.commissioning import faults
 from ddeso_ident.commissioning.budget import TRIALS
 from ddeso_ident.commissioning.experiment import Experiment, Phase
 from ddeso_ident.commissioning.stops import DESCENT
-from ddeso_ident.commissioning.trial import Trial, trial
+from ddeso_ident.commissioning.trial import RESTLESS, UNSETTLED, Trial, trial
 from ddeso_ident.tuning.forecast import forecast
 from ddeso_ident.tuning.manoeuvre import manoeuvre
 from ddeso_ident.tuning.operating_point import reference_steps
@@ -19,6 +19,10 @@ LEAD = 200  # samples that a trial usually takes before its manoeuvre
 SMALL = 0.25  # of the reference, for a tuning's first trial
 ATTEMPTS = 2  # at a trial, if the computer's lateness may be what failed it
 CLEARLY_BETTER = 0.8  # plain SPC becomes the result only with less than this share of the error
+WANDERS = (
+    "Caution: the rig never comes fully to rest, and a gentler tuning made that worse. Most likely "
+    "a load keeps changing. If you can measure it, name it in signals.uncontrolled."
+)
 SHARED = 700  # samples: from so many on, the tuned loop leaves half of them to the PID
 MANOEUVRE = 0.65  # of a short trial; the rest is for the way there
 
@@ -83,6 +87,16 @@ def _briefly(
     expected = yield from experiment.compute(forecast, model, config, short)
     arguments = "whole reference", model, config, short, visible, expected, keep
     return (yield from trial(experiment, *arguments, int(time) - len(short.rows) - 2))
+
+
+def wander(log: list[Trial]) -> Array | None:
+    """The first tuning's swing at rest, if a gentler one swings more. A load then causes it."""
+    failed = [each for each in log if each.failure and each.config.controller.compensation != "off"]
+    if len(failed) != 2 or failed[0].score is None or failed[0].failure != RESTLESS:
+        return None
+    swing, gentler = failed[0].score.swing, failed[1]
+    worse = gentler.score is None or (gentler.score.swing > swing).any()
+    return swing if worse and gentler.failure in (RESTLESS, UNSETTLED) else None
 
 
 def small_share(size: Array, visible: Array) -> float:

@@ -18,6 +18,7 @@ from ddeso_ident.tuning.operating_point import Step, effective_limits, error_siz
 BAND = 0.02  # of the step: the output has settled once it stays this close
 UNSEEN = 10  # rest tolerances: five counts of an encoder, or ten standard deviations of noise
 WRONG_GAINS = (1.25, 0.8)  # the rig's gain over the model's, which a tuning must bear
+MAP_ERROR = 0.1  # of the gain: a plan is ranked on a rig that differs as a fitted map may
 _tidy = np.vectorize(lambda value: float(f"{value:.12g}"))  # drops rounding error
 
 
@@ -87,7 +88,8 @@ class Candidate:
     def plan_error(self) -> float | None:
         """The forecast's error as a share, of the plan alone. It is quick, and ranks the plans."""
         plan = configs.changed(self.config, {"controller.peak_sensitivity": None})
-        score = forecast(self.task.model, plan, self.task.manoeuvre)
+        mapped = any(chain.load for chain in self.task.model.actuator)
+        score = forecast(self.task.model, plan, self.task.manoeuvre, 1 + MAP_ERROR * mapped)
         return score and score.share
 
     @cached_property

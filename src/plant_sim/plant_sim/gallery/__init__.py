@@ -10,6 +10,7 @@ from plant_sim.gallery.loaded import (
     Gantry,
     Heater,
     LinearMotor,
+    SaggingConveyor,
     Servo,
     SoftBelt,
     TwoEncoderBelt,
@@ -42,7 +43,7 @@ VARYING_RIGS: dict[str, type[GalleryRig]] = {
     rig.__name__: rig for rig in (LiftArm, ConicalTank, Furnace, MixingTank)
 }
 SENSOR_RIGS: dict[str, type[GalleryRig]] = {
-    rig.__name__: rig for rig in (DraughtyHeater, TwoEncoderBelt)
+    rig.__name__: rig for rig in (DraughtyHeater, SaggingConveyor, TwoEncoderBelt)
 }
 RIGS = ACTUATOR_RIGS | LOAD_RIGS | VARYING_RIGS | SENSOR_RIGS
 
@@ -68,6 +69,7 @@ __all__ = [
     "LinearMotor",
     "MixingTank",
     "Pendulum",
+    "SaggingConveyor",
     "Servo",
     "SoftBelt",
     "SoftDrive",

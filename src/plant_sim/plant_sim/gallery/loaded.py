@@ -149,13 +149,27 @@ class DraughtyHeater(Heater):
     uncontrolled = ("ambient",)
 
     def advance(self, seconds: float) -> None:
-        self.ambient += (20 - self.ambient) * seconds / 150 + self._noise.gauss(
-            0, 0.5 * seconds**0.5
-        )
+        gust = self._noise.gauss(0, 0.5 * seconds**0.5)
+        self.ambient += (20 - self.ambient) * seconds / 150 + gust
         super().advance(seconds)
 
     def true_outputs(self) -> list[float]:
         return [self._sensor.speed, self.ambient]
+
+
+class SaggingConveyor(Conveyor):
+    """The same belt on a supply that others load too, with a meter for the volts that it loses."""
+
+    outputs: ClassVar = {"speed": "rad/s", "sag": "V"}
+    uncontrolled, sag = ("sag",), 0.0
+
+    def advance(self, seconds: float) -> None:
+        self._axis.advance(self._force(self._u[0] - self.sag), seconds)
+        self._sent.append(self._axis.speed)
+        self.sag += self._noise.gauss(0, 0.1 * seconds**0.5) - self.sag * seconds
+
+    def true_outputs(self) -> list[float]:
+        return [self._sent[0], self.sag]
 
 
 class TwoEncoderBelt(SoftBelt):
