@@ -15,7 +15,7 @@ from ddeso_core.arrays import Array
 
 PIECES = (3, 6, 12, 24, 48, 96)  # of the spline that is fitted; the data choose
 PROBED = 48
-FINER, FINEST = 0.01, 0.25  # shares of the error to remove: by each further piece, and by any
+FINER, FINEST = 0.02, 0.5  # shares of the error to remove: by each further piece, and by any
 ROUNDS = 3
 
 
