@@ -111,6 +111,16 @@ def test_the_version_3_sample_loads_with_its_map_and_is_saved_as_it_was(path):
     assert path.read_text("utf-8") == sample.read_text("utf-8")
 
 
+def test_the_version_3_sample_with_a_gain_loads_with_both_maps(path):
+    sample = SAMPLE.with_name("model_v3_gain.yaml")
+    model = Model.load(sample)
+    assert model.actuator[0].gain.at(20) / model.actuator[0].gain.at(60) == pytest.approx(
+        2.0015102, rel=1e-6
+    )
+    model.save(path)
+    assert path.read_text("utf-8") == sample.read_text("utf-8")
+
+
 def test_a_version_1_model_is_saved_as_version_1(path):
     Model.load(SAMPLE).save(path)
     assert path.read_text("utf-8") == TEXT

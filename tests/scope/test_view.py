@@ -11,7 +11,7 @@ import pytest
 from ddeso_msgs.msg import Actuator, Command, Document, Estimate, Load, Reference
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from ddeso_core.actuators import Actuators, Band, Chain, Friction
+from ddeso_core.actuators import Actuators, Band, Chain, Change, Friction
 from ddeso_core.actuators.load_map import LoadMap
 from ddeso_rig.messages import Deadlines
 from ddeso_scope import history
@@ -193,3 +193,15 @@ def test_a_full_history_keeps_the_newest_steps_and_takes_no_more_memory(view, mo
     assert view.news(1, 0)["behind"]
     assert column(view, "y") + column(view, "y", step=2951) == list(range(2801, 3000))
     assert not view.news(1, 2951)["behind"]
+
+
+def test_each_change_of_the_rig_is_listed_with_its_time(view):
+    feed(view, range(3))
+    heavy = Chain([Change(0, 1, 0.0, 0.0, 0.0, inertia=2.0, weight=2.0)])
+    for step, chain in ((50, heavy), (80, Chain())):
+        parts = Actuators([chain]).flattened()
+        fields = dict(zip(["inputs", "kinds", "counts", "values"], parts, strict=True))
+        view.on_actuator(Actuator(run=1, step=step, **fields))
+    ((first, second),) = view.news(1, 0)["changes"]
+    assert first.startswith("From 0.5 s on") and "2" in first.removeprefix("From 0.5 s on")
+    assert second.startswith("From 0.8 s on")

@@ -37,7 +37,9 @@ void ddeso_adopt(ddeso_state *state)
 static void add_means(real *row, int input, const real *values)
 {
     for (int b = 0; b < WAVES_BLOCK; b++) {
-        for (int k = 1; k < DDESO_PART_TAPS; k++) row[b] += ddeso_mean_taps[input][k] * values[b + k];
+        for (int k = 1; k < DDESO_PART_TAPS; k++) {
+            row[b] += ddeso_mean_taps[input][k] * values[b + k];
+        }
     }
 }
 

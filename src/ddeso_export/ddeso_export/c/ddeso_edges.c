@@ -107,8 +107,10 @@ static void decide(ddeso_edges *edges, int input)
     const real best = edges->cost[row][column];
     const int is_lively = edges->motion >= EDGES_LIVELY * edges->misses;
     const real low = candidate(edges, input, row, -1), high = candidate(edges, input, column, 1);
-    const real way = larger(magnitude(low - edges->band.lower), magnitude(high - edges->band.upper));
-    const int mends = present > EDGES_TO_MEND && best < EDGES_MENDED * present && way < edges->reach;
+    const real way =
+        larger(magnitude(low - edges->band.lower), magnitude(high - edges->band.upper));
+    const int mends =
+        present > EDGES_TO_MEND && best < EDGES_MENDED * present && way < edges->reach;
     const int is_load = edges->is_tonal && high - low > edges->band.upper - edges->band.lower;
     const int starts = present > EDGES_ENOUGH && is_lively && best < most;
     const int moves = !is_load && (edges->settling ? mends : starts);

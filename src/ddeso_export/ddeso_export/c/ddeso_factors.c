@@ -28,7 +28,9 @@ void ddeso_fit_add(ddeso_fit *fit, real block[4][WAVES_BLOCK])
             real *values = fit->values[row] + start_of(window);
             for (int k = 0; k < kept; k++) values[k] = values[k + count];
             clear(values + kept, count);
-            for (int b = 0; b < WAVES_BLOCK; b++) values[kept + b / steps] += block[row][b] / (real)steps;
+            for (int b = 0; b < WAVES_BLOCK; b++) {
+                values[kept + b / steps] += block[row][b] / (real)steps;
+            }
         }
     }
     fit->seen = counted(fit->seen);
@@ -62,8 +64,8 @@ static void find_moments(const ddeso_fit *fit, int window, moments *found)
     for (int a = 0; a < 4; a++) {
         means[a] = mean_of(fit->values[a] + start, length);
         for (int b = 0; b <= a; b++) {
-            found->of[a][b] = found->of[b][a] =
-                covariance(fit->values[a] + start, means[a], fit->values[b] + start, means[b], length);
+            found->of[a][b] = found->of[b][a] = covariance(
+                fit->values[a] + start, means[a], fit->values[b] + start, means[b], length);
         }
     }
 }
@@ -252,7 +254,8 @@ ddeso_factors ddeso_revised(ddeso_fit *fit, int input, ddeso_factors now)
         if (fit->wary || fit->seen < blocks_of(window)) return now;
         for (int k = 0; k < length; k++) {
             mismatch[k] = fit->values[0][start + k] - now.inertia * fit->values[1][start + k] -
-                          now.drag * fit->values[2][start + k] - now.weight * fit->values[3][start + k];
+                          now.drag * fit->values[2][start + k] -
+                          now.weight * fit->values[3][start + k];
         }
         is_large = variance(mismatch, length) > noise * noise;
         if (is_large) find_moments(fit, window, &own);

@@ -11,7 +11,7 @@ from .cells import is_comment, is_text, is_value, quoted, split_cells
 from .clock import is_time_name, seconds_per
 from .left_out import USED
 
-_BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
+_BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|[(（]([^()]*)[)）])")
 _CUT = re.compile(r"\s*[-+]?[\d.]{2}")  # starts like the rest of a row, not like a name
 _UNIT = re.compile(
     r"[\[(].*[\])]|[-%1]?|°.?|.+/.+|[mkuµμnc]?(v|a|m|n|nm|w|g|pa|hz|rad|bar)|deg\w*|rpm|[ckf]"
