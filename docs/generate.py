@@ -51,7 +51,7 @@ PARAMETERS = """\
 Run a node with `ros2 run PACKAGE NODE --ros-args -p config:=torsion`. ROS parameters cannot nest or
 be empty, so give such a value as YAML in a string. Only the `controller` and `reference` settings
 can change while running. A change is applied whole or not at all, and one that would make a stable
-loop unstable is refused. Every node also takes:"""
+loop unstable is refused."""
 
 COMMANDS = """\
 # Commands
@@ -89,13 +89,14 @@ def settings() -> Iterator[str]:
             yield f"Each entry of `{key}`:"
             yield _table(HEADER, (_setting(*item) for item in configs.settings(entry)))
     yield PARAMETERS
-    yield _table(HEADER, (_row(name, *option) for name, option in COMMON_OPTIONS.items()))
+    nodes, owners = [], {_row(name, *each): ["all"] for name, each in COMMON_OPTIONS.items()}
     for node in NODES:
-        yield f"### `{node.__module__.partition('.')[0]} {node.NAME}`"
-        if sections := [f"`{name}`" if name else "top level" for name in node.SECTIONS]:
-            yield f"Declares these settings as parameters: {', '.join(sections)}."
-        if node.OPTIONS:
-            yield _table(HEADER, (_row(name, *option) for name, option in node.OPTIONS.items()))
+        sections = ", ".join(f"`{name}`" if name else "top level" for name in node.SECTIONS)
+        nodes.append((f"`{node.__module__.partition('.')[0]} {node.NAME}`", sections or "none"))
+        for name, option in node.OPTIONS.items():
+            owners.setdefault(_row(name, *option), []).append(node.NAME)
+    yield _table(("Package and node", "Settings that it declares"), nodes)
+    yield _table(("Nodes", *HEADER), ((", ".join(who), *row) for row, who in owners.items()))
 
 
 def _argument(action: argparse.Action) -> tuple[str, str]:
