@@ -1,4 +1,4 @@
-"""Measures how fast logs and bags are read, and writes docs/reading-speed.md.
+"""Measures how fast logs and bags are read, for docs/performance.md.
 
 Every figure is CPU time, and is compared only with others of the same run.
 """

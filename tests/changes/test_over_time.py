@@ -57,7 +57,7 @@ def test_a_rig_that_stays_as_it_is_fares_no_worse_for_being_followed(name, wave,
         rig, own = RIGS[name](run=1), commissioned.loop(name, follow_rig=follow)
         wanted = level(rig, 3000) if wave == "rest" else by_hand.reference(rig, wave, 2000)
         done = run(own, rig, wanted, **trouble)
-        assert (done.lost_at, own.estimate.change[0, 0]) == (None, 1)
+        assert (done.lost_at, *own.estimate.change[0]) == (None, 1, 1, 1)
         errors.append(done.error(500))
     assert errors[0] <= 1.1 * errors[1]
 

@@ -22,7 +22,7 @@ UNCHANGED = 1.0, 1.0, 1.0
 STEPS, LENGTHS = (1, 4, BLOCK), (32, 32, 48)
 LEAST, MOST = 0.2, 6.0  # of a factor
 UNMOVED, SETTLED = 0.22, 0.07  # of the reading: the least mismatch, before and after a change
-LEFT = 0.12  # of its square: the most that new factors may leave
+LEFT, UNTRIED = 0.12, 0.04  # of its square: what new factors may leave, and without a probation
 BETTER = 0.3  # of what a periodic load would leave
 PULL = 0.02  # of the mismatch's square: the price of doubling a factor that the data hardly show
 SAME, CLEARLY = 1.15, 1.3  # factors within the first ratio of one are none; the second is a start
@@ -107,6 +107,7 @@ class FactorFit:
             self._before, self._mismatch, self._tried = now, _left(moments, now), k
         self._since, self._tonal, self._claim = 0, [0] * len(STEPS), new
         self._probation = PROBATION + STEPS[self._tried] * LENGTHS[self._tried] // BLOCK
+        self._probation *= new != UNCHANGED or share < 1  # the records need not prove themselves
         a, b, c = (old * (each / old) ** share for old, each in zip(now, new, strict=True))
         return new if share == 1 else (a, b, c)
 
@@ -157,7 +158,7 @@ def _explaining(moments: Array, now: Factors, *, inertia: bool) -> Factors | Non
     new = (a, b, c) if max(apart) > math.log(SAME) else UNCHANGED
     if first and (apart[0] if inertia else max(apart)) < math.log(CLEARLY):
         return None
-    return new if _left(moments, new) < LEFT * before else None
+    return new if _left(moments, new) < (LEFT if inertia else UNTRIED) * before else None
 
 
 def _fitted(moments: Array, likely: Factors, before: float, inertia: bool) -> list[float]:

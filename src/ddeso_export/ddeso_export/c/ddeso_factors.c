@@ -123,7 +123,7 @@ static int explains(const moments *own, ddeso_factors now, int inertia, ddeso_fa
     const real most = larger(ratio_to_one(by.inertia), others);
     if (is_first && (inertia ? ratio_to_one(by.inertia) : most) < FACTORS_CLEARLY) return 0;
     *found = most > FACTORS_SAME ? by : unchanged();
-    return left_by(own, *found, 1) < FACTORS_LEFT * before;
+    return left_by(own, *found, 1) < (inertia ? FACTORS_LEFT : FACTORS_UNTRIED) * before;
 }
 
 /* The variance that the best steady tone leaves. `lag` gets that of the notch which finds it. */
@@ -207,6 +207,7 @@ static ddeso_factors tried(ddeso_fit *fit, int window, real mismatch, ddeso_fact
     fit->since = 0;
     fit->claim = next;
     fit->probation = FACTORS_PROBATION + blocks_of(fit->tried);
+    if (share == 1 && are_same(next, unchanged())) fit->probation = 0;
     return between;
 }
 
