@@ -5,6 +5,8 @@ too much also sends the command from limit to limit, but it turns or jumps in ev
 output moves less than was asked.
 """
 
+from operator import sub
+
 SWING = 0.4  # of an input's range: the least by which the command must leave its limit in a cycle
 UNASKED = 2.0  # times the reference's range in a cycle: the least for the output's
 CYCLES, STEPS = 6, 500  # for so many of both, the observer may try to find what has changed
@@ -20,11 +22,9 @@ class Swings:
     """
 
     side: int
-    _age: int
     _left: bool
-    _jump: float
-    _asked: float
-    _ranges: list[list[float]]
+    _outputs: list[float]
+    _asked: list[float]
 
     def __init__(self, low: float, high: float, unmoved: float) -> None:
         self._low, self._high = low, high
@@ -44,29 +44,25 @@ class Swings:
         if not self.side:
             self._begin(side, y, asked)
             return False
-        self._age, self._jump = self._age + 1, max(self._jump, abs(asked - self._asked))
-        self._asked = asked
-        for ends, value in zip(self._ranges, (y, asked, y - asked), strict=False):
-            ends[:] = min(ends[0], value), max(ends[1], value)
-        away = self._high - u if self.side > 0 else u - self._low
-        self._left = self._left or away > self._swing
-        if self._age > LONGEST_CYCLE:
+        self._outputs.append(y)
+        self._asked.append(asked)
+        if not self._left:
+            self._left = (self._high - u if self.side > 0 else u - self._low) > self._swing
+        if (age := len(self._asked) - 1) > LONGEST_CYCLE:
             self.reset()
         elif self._left and side == self.side:
             way = 1 if self._is_unasked() else -1
-            self._cycles, self._steps = (
-                max(self._cycles + way, 0),
-                max(self._steps + way * self._age, 0),
-            )
+            self._cycles, self._steps = max(self._cycles + way, 0), max(self._steps + way * age, 0)
             self._begin(side, y, asked)
         return self._cycles >= CYCLES and self._steps >= STEPS
 
     def _is_unasked(self) -> bool:
-        moved, asked, missed = (high - low for low, high in self._ranges)
-        glides = self._jump * self._age <= UNASKED * abs(self._asked - self._from)
+        path = self._asked
+        errors = list(map(sub, self._outputs, path))
+        moved, asked, missed = (max(each) - min(each) for each in (self._outputs, path, errors))
+        jump = max(map(abs, map(sub, path[1:], path)))
+        glides = jump * (len(path) - 1) <= UNASKED * abs(path[-1] - path[0])
         return missed > self._unmoved and (glides or moved > UNASKED * asked)
 
     def _begin(self, side: int, y: float, asked: float) -> None:
-        self.side, self._age, self._left, self._jump = side, 0, False, 0.0
-        self._from = self._asked = asked
-        self._ranges = [[value, value] for value in (y, asked, y - asked)]
+        self.side, self._left, self._outputs, self._asked = side, False, [y], [asked]
