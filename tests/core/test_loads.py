@@ -88,9 +88,11 @@ def test_the_outlook_holds_the_loads_periods_and_sizes():
     assert np.ravel(found) == pytest.approx([20.65, 0.24, 0, 41.3, 0.6, 0], rel=0.1)
 
 
-def test_a_drift_is_cancelled_while_it_stands_out_from_the_noise():
-    ours, deaf = (held("Heater", lambda k: -3e-4 * k, 900, learn_loads=on) for on in (True, False))
-    assert abs(ours.errors[500:].mean()) < 0.65 * abs(deaf.errors[500:].mean())
+@pytest.mark.parametrize("slope", [-1e-4, -3e-4])
+@pytest.mark.parametrize("name", ["Heater", "Gantry"])
+def test_a_drift_is_cancelled(name, slope):
+    ours, deaf = (held(name, lambda k: slope * k, 900, learn_loads=on) for on in (True, False))
+    assert abs(ours.errors[500:].mean()) < 0.3 * abs(deaf.errors[500:].mean())
 
 
 @pytest.mark.parametrize("name", ["Servo", "Heater"])

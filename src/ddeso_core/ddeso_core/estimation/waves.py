@@ -8,7 +8,7 @@ phase-locked loop, and is believed only while that loop predicts it well. Harmon
 import cmath
 import math
 from dataclasses import dataclass
-from operator import truediv
+from operator import mul, truediv
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ PROVEN, GIVEN_UP = 2.0, 12.0  # periods for which a tone must be clear, and in w
 LOCKED, UNLOCKED = 0.2, 0.6  # its error over its size, to be believed and to be doubted again
 OWN_MOTION = 0.45  # a tone below this share of the rig's motion may be an error of the model
 APART = 0.2  # tones whose frequencies differ by less than this share are one
-SPAN = 6  # blocks in a reading of the drift
+SPAN = 6  # blocks; a reading of the drift is the change of the load's mean over so many
 READINGS, AGREE = 5, 0.4  # so many must agree within this share, as those of a swing do not
 
 
@@ -41,7 +41,7 @@ class WaveConstants(NamedTuple):
         frequencies: of the resonators, in radians a step.
         responses: of the taps at each.
         floors: the least load that counts at each.
-        least_drift: the least change of the load over `SPAN` blocks that counts.
+        least_drift: the least reading of the drift that counts.
     """
 
     taps: Array
@@ -61,7 +61,9 @@ class WaveConstants(NamedTuple):
         kept[:3] = True
         spread = np.linalg.norm(turns @ noise, axis=1) * np.sqrt(frequencies / (np.pi * RINGS))
         floors = np.maximum(SURE * spread / np.maximum(np.abs(responses), 1e-300), FAINT * span)
-        least = max(SURE * float(np.linalg.norm(noise.cumsum(axis=0))), FAINT * span)
+        rising = np.arange(SPAN * BLOCK) / (SPAN * BLOCK)
+        reading = np.apply_along_axis(np.convolve, 0, noise, np.append(rising, 1 - rising))
+        least = max(SURE * float(np.linalg.norm(reading)), FAINT * span)
         return cls(taps, frequencies[kept], responses[kept], floors[kept], least)
 
     @property
@@ -113,13 +115,13 @@ class WaveTracker:
         self._ringing = np.zeros(len(self._turn), complex)
         self._peaks, self._kept = np.zeros((2, len(self._turn)))
         self.tones: list[Tone] = []
-        self._changes, self._blocks, self.slope = [0.0] * READINGS, 0, 0.0
+        self._changes, self._blocks, self.slope = [0.0] * (READINGS + 1), 0, 0.0
 
     def update(self, signal: Array, motion: Array) -> None:
         """Takes `BLOCK` steps of the load's change, and of the part that the outputs give of it."""
         if self.tones:
             signal = self._follow(signal.tolist(), motion.tolist())
-        self._follow_drift(sum(signal.tolist()))
+        self._follow_drift(signal.tolist())
         self._ringing = self._ringing * self._turn + self._gain.dot(signal)
         sizes = np.abs(self._ringing)
         steady = sizes > np.maximum(STEADY * self._peaks, self._own.floors)
@@ -168,18 +170,19 @@ class WaveTracker:
                 self._ringing[k - 1 : k + 2] = 0
                 return
 
-    def _follow_drift(self, change: float) -> None:
-        self._changes[-1] += change
+    def _follow_drift(self, signal: list[float]) -> None:
+        """A change moves this span's mean by the share of the span that is left, and then the
+        next span's by the rest."""
+        change, changes = sum(signal), self._changes
+        later = (self._blocks * change + sum(map(mul, signal, range(BLOCK))) / BLOCK) / SPAN
+        changes[-2] += change - later
+        changes[-1] += later
         self._blocks = (self._blocks + 1) % SPAN
         if not self._blocks:
-            low, high, middle = (
-                min(self._changes),
-                max(self._changes),
-                sum(self._changes) / READINGS,
-            )
-            steady = high - low < AGREE * abs(middle) and abs(middle) > self._own.least_drift
+            readings, self._changes = changes[:-1], [*changes[1:], 0.0]
+            middle, apart = sum(readings) / READINGS, max(readings) - min(readings)
+            steady = apart < AGREE * abs(middle) and abs(middle) > self._own.least_drift
             self.slope = middle / (SPAN * BLOCK) if steady else 0.0
-            self._changes = [*self._changes[1:], 0.0]
 
 
 def _near(frequency: float, tone: Tone, share: float) -> bool:

@@ -174,7 +174,7 @@ typedef struct {
     ddeso_complex ringing[DDESO_RESONATORS];
     ddeso_real peak[DDESO_RESONATORS], kept[DDESO_RESONATORS];
     ddeso_tone tone[DDESO_TONES];
-    ddeso_real changes[DDESO_READINGS], slope; /* of the drift */
+    ddeso_real changes[DDESO_READINGS + 1], slope; /* of the drift */
     int count, blocks;
 } ddeso_waves;
 

@@ -128,10 +128,15 @@ static void follow_tones(ddeso_waves *waves, int input, real *signal, const real
     waves->count = count;
 }
 
+/* A reading is the change of the load's mean from one span to the next. */
 static void follow_drift(ddeso_waves *waves, int input, const real *signal)
 {
     real *changes = waves->changes;
-    for (int b = 0; b < WAVES_BLOCK; b++) changes[DDESO_READINGS - 1] += signal[b];
+    for (int b = 0; b < WAVES_BLOCK; b++) {
+        const real past = (real)(waves->blocks * WAVES_BLOCK + b) / (WAVES_SPAN * WAVES_BLOCK);
+        changes[DDESO_READINGS - 1] += signal[b] * (1 - past);
+        changes[DDESO_READINGS] += signal[b] * past;
+    }
     waves->blocks = (waves->blocks + 1) % WAVES_SPAN;
     if (waves->blocks) return;
     real low = changes[0], high = low, middle = 0;
@@ -139,8 +144,9 @@ static void follow_drift(ddeso_waves *waves, int input, const real *signal)
         low = smaller(low, changes[k]);
         high = larger(high, changes[k]);
         middle += changes[k] / DDESO_READINGS;
-        changes[k] = k + 1 < DDESO_READINGS ? changes[k + 1] : 0;
+        changes[k] = changes[k + 1];
     }
+    changes[DDESO_READINGS] = 0;
     const real size = magnitude(middle);
     const int is_steady = high - low < WAVES_AGREE * size && size > ddeso_least_drift[input];
     waves->slope = is_steady ? middle / (WAVES_SPAN * WAVES_BLOCK) : 0;
