@@ -98,7 +98,7 @@ def changing(name, what, factor, at):
 )
 def test_a_changed_rig_is_followed_alike(tmp_path, name, wave, what, factor):
     wanted = by_hand.reference(RIGS[name](), wave, 1700)
-    own = study(name, wanted, changing(name, what, factor, 1000))
+    own = study(name, wanted, changing(name, what, factor, 650))
     step, *_ = agreed(tmp_path / "double", own)
     found = factor if what == "inertia" else 1 / factor
     assert step.observer.upcoming.changes[0, 0] == pytest.approx(found, rel=0.2)

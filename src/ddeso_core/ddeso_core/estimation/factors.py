@@ -22,7 +22,7 @@ UNCHANGED = 1.0, 1.0, 1.0
 STEPS, LENGTHS = (1, 4, BLOCK), (32, 32, 48)
 LEAST, MOST = 0.2, 6.0  # of a factor
 UNMOVED, SETTLED = 0.22, 0.07  # of the reading: the least mismatch, before and after a change
-LEFT, UNTRIED = 0.12, 0.04  # of its square: what new factors may leave, and without a probation
+LEFT = 0.12  # of its square: the most that new factors may leave
 BETTER = 0.3  # of what a periodic load would leave
 PULL = 0.02  # of the mismatch's square: the price of doubling a factor that the data hardly show
 SAME, CLEARLY = 1.15, 1.3  # factors within the first ratio of one are none; the second is a start
@@ -84,10 +84,18 @@ class FactorFit:
                 self._tonal[k] -= self._tonal[k] > 0
             elif share := self._belief(k, mismatch, _left(moments, new), now, new):
                 return self._try(k, moments, now, new, share)
-        # The last window is the longest. Drag and weight do not bear on the loop's stability.
-        if moments is None or self._since < STEPS[-1] * LENGTHS[-1]:
+        if self._probation or self._since < STEPS[-1] * LENGTHS[-1]:
             return now
-        return _explaining(moments, now, inertia=False) or now
+        return self._confirmed(moments, now)
+
+    def _confirmed(self, moments: Array | None, now: Factors) -> Factors:
+        """Drag and weight do not bear on stability, so they can wait. A load that comes with a
+        move looks like them once, so they must also foretell the whole of the next long window."""
+        claim, self._claim = self._claim, now
+        if moments is None or not (new := _explaining(moments, now, inertia=False)):
+            return now
+        self._claim, self._since = new, 0
+        return new if _left(moments, claim) < LEFT * _left(moments, now) else now
 
     def _belief(self, k: int, mismatch: Array, left: float, now: Factors, new: Factors) -> float:
         """How much of the way to go to the factors that explain window `k`, all but `left`."""
@@ -158,7 +166,7 @@ def _explaining(moments: Array, now: Factors, *, inertia: bool) -> Factors | Non
     new = (a, b, c) if max(apart) > math.log(SAME) else UNCHANGED
     if first and (apart[0] if inertia else max(apart)) < math.log(CLEARLY):
         return None
-    return new if _left(moments, new) < (LEFT if inertia else UNTRIED) * before else None
+    return new if _left(moments, new) < LEFT * before else None
 
 
 def _fitted(moments: Array, likely: Factors, before: float, inertia: bool) -> list[float]:

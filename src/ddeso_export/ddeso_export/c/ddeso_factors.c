@@ -33,6 +33,7 @@ void ddeso_fit_add(ddeso_fit *fit, real block[4][WAVES_BLOCK])
             }
         }
     }
+    if (!fit->seen) fit->claim = unchanged();
     fit->seen = counted(fit->seen);
     fit->since = counted(fit->since);
 }
@@ -123,7 +124,7 @@ static int explains(const moments *own, ddeso_factors now, int inertia, ddeso_fa
     const real most = larger(ratio_to_one(by.inertia), others);
     if (is_first && (inertia ? ratio_to_one(by.inertia) : most) < FACTORS_CLEARLY) return 0;
     *found = most > FACTORS_SAME ? by : unchanged();
-    return left_by(own, *found, 1) < (inertia ? FACTORS_LEFT : FACTORS_UNTRIED) * before;
+    return left_by(own, *found, 1) < FACTORS_LEFT * before;
 }
 
 /* The variance that the best steady tone leaves. `lag` gets that of the notch which finds it. */
@@ -268,9 +269,14 @@ ddeso_factors ddeso_revised(ddeso_fit *fit, int input, ddeso_factors now)
         const real share = belief(fit, window, mismatch, left, noise, ratio);
         if (share > 0) return tried(fit, window, left_by(&own, now, 1), now, next, share);
     }
-    /* The last window is the longest. Drag and weight do not bear on the loop's stability. */
-    const int is_settled = fit->since >= blocks_of(DDESO_FITS - 1);
-    return is_large && is_settled && explains(&own, now, 0, &next) ? next : now;
+    if (fit->probation || fit->since < blocks_of(DDESO_FITS - 1)) return now;
+    /* Drag and weight can wait until they have also foretold the whole of the next long window. */
+    const ddeso_factors claim = fit->claim;
+    fit->claim = now;
+    if (!is_large || !explains(&own, now, 0, &next)) return now;
+    fit->claim = next;
+    fit->since = 0;
+    return left_by(&own, claim, 1) < FACTORS_LEFT * left_by(&own, now, 1) ? next : now;
 }
 
 #endif
