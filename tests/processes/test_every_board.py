@@ -30,6 +30,9 @@ class Experiment:
         self.trace = folder / "trace"
         self.prepare(fault, request, stack)
 
+    def find_driver(self):
+        """A trace in a file misses nothing."""
+
     def cut(self):
         self.trace.with_name("cut").touch()
 
@@ -40,6 +43,10 @@ class Simulator(Experiment):
     def prepare(self, fault, request, stack):
         self.settings = {"config": "torsion", "simulator.lock_step": False, "duration": "null"}
         self.probe = request.getfixturevalue("probe")()
+
+    def find_driver(self):
+        """A short run could end before DDS has joined the probe to it."""
+        self.probe.wait(lambda: self.probe.measurements)
 
     def inputs(self):
         self.probe.executor.spin_until_future_complete(self.probe.executor.create_task(int))
@@ -150,9 +157,11 @@ def test_the_fault_ends_at_the_safe_input(board, fault, request, stack, processe
     rig = board(tmp_path, fault, request, stack)
     gain, target, dither = rig.commands
     words = (rig.safe, -4 * gain if fault == "wrong sign" else gain, target, dither)
-    running = {"controller": processes.start([sys.executable, SUPPORT / "commander.py", *words])}
     settings = rig.settings | {"arm": True, "guard.give_up_after": 60}
-    driver = running["driver"] = processes.node("driver", settings, env=rig.env)
+    driver = processes.node("driver", settings, env=rig.env)
+    rig.find_driver()
+    controller = processes.start([sys.executable, SUPPORT / "commander.py", *words])
+    running = {"driver": driver, "controller": controller}
     wait(lambda: len(changes(rig)) > 12 or driver.poll() is not None)
 
     who, number = FAULTS[fault]

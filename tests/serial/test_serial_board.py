@@ -222,17 +222,17 @@ def test_a_fault_of_the_shaft_stops_the_run(motor, message, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("link", "message"),
+    ("link", "chatter", "message"),
     [
-        ({"to_board": False, "noise": 0}, "is silent. Flash"),
-        ({"to_board": False, "noise": 50}, r"sends bytes, but no frames\. .*serial.baud"),
-        ({"to_host": False, "noise": 0}, "does not hear the computer"),
+        ({"to_board": False}, False, "is silent. Flash"),
+        ({"to_board": False}, True, r"sends bytes, but no frames\. .*serial.baud"),
+        ({"to_host": False}, False, "does not hear the computer"),
     ],
     ids=["no firmware", "another sketch", "deaf"],
 )
-def test_a_board_that_does_not_answer_is_explained(link, message, tmp_path):
-    with Uno(tmp_path, boot_noise=link["noise"]) as uno:
-        uno.cut(**{way: False for way in link if way != "noise"})
+def test_a_board_that_does_not_answer_is_explained(link, chatter, message, tmp_path):
+    with Uno(tmp_path, boot_noise=0, chatter=chatter) as uno:
+        uno.cut(**link)
         with pytest.raises(RunError, match=message):
             run(uno.config(serial__open_timeout=1), 3)
         wait(lambda: uno.trace("closed"))

@@ -53,6 +53,8 @@ class Emulator:
                 self.due = max(self.due + motor.time - before, time.monotonic() - SLICE)
                 time.sleep(max(self.due - time.monotonic(), 0))
                 self.receive(0)
+                if self.opened and self.link["chatter"]:
+                    os.write(self.port, b"0.00\r\n")
 
     def wait_for_answer(self):
         while data := self.receive(self.patience):

@@ -41,6 +41,7 @@ class Uno:
             keeps to real time throughout.
         resets: opening the port resets the chip, as on an Uno.
         boot_noise: random bytes that follow such a reset.
+        chatter: it also prints text all the time, as another sketch would.
         latency: the range of seconds that a command takes to reach the chip.
         damage: the share of the frames, either way, in which a byte is lost, changed or added.
         seed: of the noise, the latency and the damage.
@@ -54,6 +55,7 @@ class Uno:
         patient=True,
         resets=True,
         boot_noise=40,
+        chatter=False,
         latency=(0.001, 0.001),
         damage=0.0,
         seed=0,
@@ -65,7 +67,7 @@ class Uno:
         link = {"latency": latency, "damage": damage, "deaf": False, "mute": False}
         self._settings = {"folder": str(self.folder), "patience": 3.0 if patient else 0.0}
         self._settings |= {"resets": resets, "boot_noise": boot_noise, "seed": seed, **chip}
-        self._settings["link"] = link
+        self._settings["link"] = link | {"chatter": chatter}
         path = [SUPPORT / "uno/patient", SUPPORT, os.environ.get("PYTHONPATH")]
         self.env = {"PYTHONPATH": os.pathsep.join(map(str, filter(None, path)))} if patient else {}
         self._lines, self._orders = [], 0
