@@ -1,5 +1,6 @@
 import os
 import signal
+import tempfile
 from types import SimpleNamespace
 from unittest import mock
 
@@ -7,6 +8,7 @@ import pytest
 
 import domains
 import rigs
+import sharing
 from ddeso_config import claim
 from ddeso_runtime import network, process
 
@@ -16,6 +18,13 @@ os.environ[claim.SCOPE] = str(os.getpid())  # stand-ins of one name are not one 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGQUIT, signal.SIG_DFL)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="ddeso-tests-")
+        os.environ[sharing.FOLDER] = folder.name
+        config.add_cleanup(folder.cleanup)
 
 
 @pytest.fixture(autouse=True)

@@ -11,7 +11,7 @@ from ddeso_ident.commissioning import commission, pid_report
 from ddeso_ident.commissioning.recording_host import RecordingHost
 from ddeso_ident.tuning import pid_search
 from ddeso_rig import Rig, load_loop
-from odd_rigs import ODD, configured
+from odd_rigs import BRIEFLY, ODD, configured
 from plant_sim.gallery import CleanServo, Valve, by_hand
 
 BEST = 5.7e-5  # m: benchmarks/baselines.py's PID for the Valve's sine, tuned on the true rig
@@ -54,7 +54,7 @@ def test_inputs_are_paired_with_the_outputs_that_they_move():
 def test_a_wild_pid_is_taken_off_the_rig_and_not_written(monkeypatch):
     wild = {"controller.law": "pid", "pid.kp": -20}
     monkeypatch.setattr(pid_search, "tune", lambda _, config, *__: configs.changed(config, wild))
-    result = commission(configured(CleanServo()))
+    result = commission(configured(CleanServo(), **{"commissioning.rig_time": 40}))
     assert "strayed" in result.pid.failure
     assert result.final.config.pid.kp == [0]
 
@@ -70,7 +70,7 @@ def test_a_trip_of_the_guard_in_its_trial_leaves_the_result(ddeso, monkeypatch, 
 
     monkeypatch.setattr(RecordingHost, "begin_phase", sabotaged)
     Path("rig.yaml").write_text(configs.to_text(configured(CleanServo()), defaults=False))
-    shown = ddeso("commission", "rig.yaml", "--out=out", *flags)
+    shown = ddeso("commission", "rig.yaml", "--out=out", BRIEFLY, *flags)
     assert "no PID is written" in shown.out
     assert "the PID failed its trial" in shown.err
     assert "pid:" not in Path("out/tuned.yaml").read_text()

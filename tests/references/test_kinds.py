@@ -15,6 +15,7 @@ from ddeso_config import config as configs
 from ddeso_config.references import KINDS, describe
 from ddeso_config.trajectory import trajectory
 from ddeso_core import ConfigError
+from odd_rigs import BRIEFLY
 from plant_sim.gallery import CleanServo
 
 PATH = "time,angle\n0,0\n1,0\n1.5,0.3\n3,0.3\n4,-0.2\n5,0\n"
@@ -162,6 +163,7 @@ def test_commissioning_tunes_for_a_live_file(ddeso):
     Path("rig.yaml").write_text(
         yaml.safe_dump(CleanServo().configuration() | {"reference": reference})
     )
-    assert "stretch of its file between -1" in ddeso("commission", "rig.yaml", "--out=out").out
+    printed = ddeso("commission", "rig.yaml", "--out=out", BRIEFLY)
+    assert "stretch of its file between -1" in printed.out
     assert "repeats every command" in ddeso("replay", "out/run", "--no-ros").out
     assert 'file: "../path.csv"' in Path("out/tuned.yaml").read_text()

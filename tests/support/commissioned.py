@@ -1,6 +1,5 @@
 """Gallery rigs after `commission` with the least configuration, and runs of their loops."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +9,11 @@ from ddeso_config import config as configs
 from ddeso_ident.commissioning import commission
 from plant_sim.gallery import RIGS, by_hand
 from plant_sim.gallery.base import PERIOD
+from sharing import shared
 
 
+@shared
 def result(name, seed=0, wave="square"):
-    return _result(name, seed, wave)
-
-
-@cache
-def _result(name, seed, wave):
     values = RIGS[name](seed).configuration(wave) | {"seed": seed}
     return commission(configs.from_text(yaml.safe_dump(values), name))
 

@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import warnings
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +19,7 @@ from ddeso_core.control import stability
 from ddeso_core.estimation.watch import STOPS
 from ddeso_export import export
 from plant_sim.gallery import RIGS, by_hand
+from sharing import shared
 
 STRICT = ["-Wall", "-Wextra", "-Werror", "-pedantic", "-Wshadow", "-Wconversion", "-Wvla"]
 SANITISED = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
@@ -228,7 +228,7 @@ def on_plant(model, make, reference, rows=None, **settings):
     return Study(model, configuration(model, **settings), start, reference, rows or model.horizon)
 
 
-@cache
+@shared
 def gallery_model(name):
     rig = RIGS[name]()
     return identify(by_hand.records(rig), rig.sample_time, past=15, horizon=20)

@@ -8,6 +8,8 @@ from ddeso_config import config as configs
 from plant_sim.gallery.base import COUNT, GalleryRig
 from plant_sim.gallery.physics import past_band
 
+BRIEFLY = "--set=commissioning.rig_time=40"  # a third of the usual time, at 100 Hz
+
 
 def configured(rig, kind="sine", **changes):
     """The rig's least configuration, with some settings changed."""

@@ -8,6 +8,7 @@ import numpy as np
 from ddeso_core import Controller, Observer, identify
 from plant_sim.gallery import ACTUATOR_RIGS, GalleryRig, by_hand
 from plant_sim.gallery.physics import Axis, past_band
+from sharing import shared
 
 
 class _OneAxis(GalleryRig):
@@ -134,7 +135,7 @@ def records(name, seed=0, flawless=False):
     return by_hand.records(ALL[name](seed, flawless), seed)
 
 
-@cache
+@shared
 def model(name, seed=0, flawless=False):
     """With a past of 15, so that a rig and its twin have the same windows."""
     return identify(records(name, seed, flawless), 0.01, past=15)

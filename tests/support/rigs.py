@@ -14,6 +14,7 @@ from plant_sim.dead_zones import ActuatorMap, Band
 from plant_sim.linear import LinearDynamics
 from plant_sim.plant import Actuator, Plant
 from plant_sim.torsion import TorsionRig
+from sharing import shared
 
 DEGREE = np.pi / 180
 COUNT = 2 * np.pi / 4096
@@ -105,7 +106,7 @@ def identify_torsion(records, **settings):
     return identify(records, 0.01, past=15, horizon=20, observer_window=15, **settings)
 
 
-@cache
+@shared
 def torsion_model(seed=0, **rig):
     return identify_torsion(torsion_records(seed, **rig))
 
@@ -116,7 +117,7 @@ def amplifier_model(seed=0, predictor="incremental"):
     return identify([data], 2.5e-6, past=12, horizon=15, observer_window=12, predictor=predictor)
 
 
-@cache
+@shared
 def four_tank_model(seed=0, bands=(NO_BAND, NO_BAND)):
     data = record(four_tank(seed, bands), multilevel(seed, 2500, hold=1, inputs=2))
     return identify([data], 1.0, past=30, horizon=30, observer_window=30)

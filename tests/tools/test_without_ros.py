@@ -22,6 +22,7 @@ from ddeso_bags.messages import scan
 from ddeso_bags.recording import read_recording
 from ddeso_rig import messages
 from ddeso_runtime import topics
+from odd_rigs import BRIEFLY
 from plant_sim.gallery import StickyServo
 from spawning import DDESO, PATIENCE, board_trace, standin, wait
 
@@ -67,8 +68,8 @@ def test_a_run_has_the_same_numbers_and_topics_and_either_side_replays_it(ddeso,
 
 def test_commissioning_gives_the_same_files(ddeso):
     Path("rig.yaml").write_text(json.dumps(StickyServo().configuration()))
-    ddeso("commission", "rig.yaml", "--out=ros")
-    ddeso("commission", "rig.yaml", "--out=plain", "--no-ros")
+    ddeso("commission", "rig.yaml", "--out=ros", BRIEFLY)
+    ddeso("commission", "rig.yaml", "--out=plain", "--no-ros", BRIEFLY)
     for name in ("model.yaml", "tuned.yaml"):
         assert Path("plain", name).read_text() == Path("ros", name).read_text()
     assert "repeats every command" in ddeso("replay", "plain/run").out
