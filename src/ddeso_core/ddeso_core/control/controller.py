@@ -208,13 +208,12 @@ class Controller(Rebuilt):
         v = self._push(u, outputs, mismatch_change, mode)
         if self._seen < self._model.past and not (self._warm and self.starts_warm):
             return Command(self.law.clamped(u, u), "filling", mode)
-        amendment = self._gate.amendment(self._history) if self._gate else None
-        if amendment:  # the plan starts from there, so that it keeps the limits
-            self._previous += amendment
+        amendment = self._gate.amendment(self._history) if self._gate else ()
+        for i, more in enumerate(amendment):  # the plan starts there, so that it keeps the limits
+            self._previous[i] = v[i] + more
         move, status = self.law.solver.first_move(self._x)
-        if amendment:
-            steps = zip(move, amendment, v, strict=False)  # a planned zero stays exactly zero
-            move = [-now if own == -(now + more) else own + more for own, more, now in steps]
+        for i, more in enumerate(amendment):  # a planned zero stays exactly zero
+            move[i] = -v[i] if move[i] == -(v[i] + more) else move[i] + more
         if status == "fallback":
             self.fallbacks += 1
         if mode == "learned":

@@ -75,20 +75,26 @@ class Gate:
         self._withheld, self._left = [0.0] * self._inputs, 0
         self._bar = 1.0
 
-    def amendment(self, history: Array) -> list[float] | None:
-        """What to add to each input's planned move, if anything."""
-        values, withheld = self._rows.dot(history).tolist(), self._withheld
-        sizes, twice = list(map(abs, values)), 2 * self._inputs
-        self._bar = bar = max(1.0, FADES * self._bar, *sizes[self._inputs : twice])
-        if max(sizes[twice:]) > bar:
-            self._left = self._alert
-        elif self._left:
-            self._left -= 1
+    def amendment(self, history: Array) -> list[float]:
+        """What to add to each input's planned move. It is empty if that is nothing."""
+        values, withheld, inputs = self._rows.dot(history).tolist(), self._withheld, self._inputs
+        # Plain loops, since for a few numbers they take half the time of `max` and comprehensions.
+        bar = FADES * self._bar if FADES * self._bar > 1 else 1.0
+        for value in values[inputs : 2 * inputs]:
+            if abs(value) > bar:
+                bar = abs(value)
+        self._bar, self._left = bar, self._left and self._left - 1
+        for value in values[2 * inputs :]:
+            if abs(value) > bar:
+                self._left = self._alert
         if self._left:
-            self._withheld = [0.0] * self._inputs
-            return [LEAK * old for old in withheld] if any(withheld) else None
-        self._withheld = [LEAK * old + new for old, new in zip(withheld, values, strict=False)]
-        return [-new for new in values[: self._inputs]]
+            self._withheld = [0.0] * inputs
+            return [LEAK * old for old in withheld] if any(withheld) else []
+        amendment = []
+        for i, old in enumerate(withheld):
+            withheld[i] = LEAK * old + values[i]
+            amendment.append(-values[i])
+        return amendment
 
 
 def residual(model: Model, depth: int) -> Array:
