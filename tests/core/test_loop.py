@@ -71,3 +71,12 @@ def test_control_takes_a_reference_after_a_loop(model_path):
         samples = rig.control(load_loop("torsion", model_path), lambda sample: [0.2])
         last = next(sample for sample in samples if sample.step == 300)
     assert last.y[0] == pytest.approx(0.2, abs=2 * rigs.COUNT)
+
+
+@pytest.mark.parametrize("wanted", [[0.3], [[0.3], [0.4]]], ids=["live", "rows"])
+def test_a_reference_may_leave_out_an_output_without_weight(wanted):
+    short, whole = (Loop(rigs.random_model(0, 1, 2), output_weight=[0, 1]) for _ in range(2))
+    padded = np.insert(wanted, 0, 7.0, axis=-1)
+    for k in range(12):
+        sample = [0.1], [0.1 * k, 0.05 * k]
+        assert short.step(*sample, wanted).u == whole.step(*sample, padded).u != 0
