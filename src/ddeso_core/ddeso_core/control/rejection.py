@@ -31,7 +31,7 @@ SURE = 5.0  # standard deviations of such a test
 MARGIN = 0.98  # the design aims at this share of the bound, since the model is not the rig
 LOAD = 0.1  # of an input's range: a typical step of the load
 FADES = 0.95  # in a step
-LEAK = 0.8  # of a correction that was withheld, in a step
+LEAK = 0.95  # of a withheld correction, in a step; a noisy rig shows a load only after many
 
 Term = tuple[Array, Callable[[Array], Array]]
 """A matrix on (1, weights), and the step that takes its values towards what is wanted of them."""
