@@ -2,13 +2,16 @@
 
 Its swing grows until the command meets a limit, and then goes on for ever. A reference that asks
 too much also sends the command from limit to limit, but it turns or jumps in every cycle, and the
-output moves less than was asked.
+output moves less than was asked. Between two of its steps, the error dies away.
 """
 
 from operator import sub
 
+import numpy as np
+
 SWING = 0.4  # of an input's range: the least by which the command must leave its limit in a cycle
 UNASKED = 2.0  # times the reference's range in a cycle: the least for the output's
+LASTING = 0.22  # of the error's range in a cycle: the least for its deviation. A sine has 0.35
 CYCLES, STEPS = 6, 500  # for so many of both, the observer may try to find what has changed
 LONGEST_CYCLE = 400  # steps
 
@@ -62,7 +65,8 @@ class Swings:
         moved, asked, missed = (max(each) - min(each) for each in (self._outputs, path, errors))
         jump = max(map(abs, map(sub, path[1:], path)))
         glides = jump * (len(path) - 1) <= UNASKED * abs(path[-1] - path[0])
-        return missed > self._unmoved and (glides or moved > UNASKED * asked)
+        lasts = float(np.std(errors)) > LASTING * missed
+        return missed > self._unmoved and lasts and (glides or moved > UNASKED * asked)
 
     def _begin(self, side: int, y: float, asked: float) -> None:
         self.side, self._left, self._outputs, self._asked = side, False, [y], [asked]

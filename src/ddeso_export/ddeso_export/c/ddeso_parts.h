@@ -206,6 +206,7 @@ typedef struct {
 typedef struct {
     ddeso_real low[3], high[3]; /* of the output, its reference, and the error */
     ddeso_real from, asked, jump;
+    ddeso_real mean, squares; /* of the error, and of its distance from that mean */
     int32_t cycles, steps;
     int side, age, has_left;
 } ddeso_swings;

@@ -7,7 +7,8 @@ static void begin(ddeso_swings *own, int side, const real *values)
 {
     own->side = side;
     own->age = own->has_left = 0;
-    own->jump = 0;
+    own->jump = own->squares = 0;
+    own->mean = values[2];
     own->from = own->asked = values[1];
     for (int k = 0; k < 3; k++) own->low[k] = own->high[k] = values[k];
 }
@@ -18,7 +19,9 @@ static int is_unasked(const ddeso_swings *own, real unmoved)
     const real moved = own->high[0] - own->low[0], asked = own->high[1] - own->low[1];
     const real way = magnitude(own->asked - own->from);
     const int glides = own->jump * (real)own->age <= SWINGS_UNASKED * way;
-    return own->high[2] - own->low[2] > unmoved && (glides || moved > SWINGS_UNASKED * asked);
+    const real missed = own->high[2] - own->low[2], least = SWINGS_LASTING * missed;
+    const int lasts = own->squares > least * least * (real)(own->age + 1);
+    return missed > unmoved && lasts && (glides || moved > SWINGS_UNASKED * asked);
 }
 
 int ddeso_oscillates(ddeso_swings *own, int input, int side, real u, real y, real asked)
@@ -31,6 +34,9 @@ int ddeso_oscillates(ddeso_swings *own, int input, int side, real u, real y, rea
     own->age++;
     own->jump = larger(own->jump, magnitude(asked - own->asked));
     own->asked = asked;
+    const real off = values[2] - own->mean;
+    own->mean += off / (real)(own->age + 1);
+    own->squares += off * (values[2] - own->mean);
     for (int k = 0; k < 3; k++) {
         own->low[k] = smaller(own->low[k], values[k]);
         own->high[k] = larger(own->high[k], values[k]);
