@@ -11,6 +11,7 @@ import document
 import load_trials
 import observer_window
 from baselines import Adrc, Pid, Score, Trial
+from ddeso_core.estimation.watch import STOPS
 from ddeso_ident.tuning import margins
 from plant_sim.gallery import LOAD_RIGS
 
@@ -20,9 +21,11 @@ GAINS = 1.6, 0.6
 
 
 def ours(name: str, seed: int, trial: Trial) -> Score:
-    return baselines.with_preview(
-        commissioned.loop(name, seed), LOAD_RIGS[name](seed, run=1), trial
-    )
+    """Its error is not a number if the loop has stopped the rig."""
+    loop = commissioned.loop(name, seed)
+    score = baselines.with_preview(loop, LOAD_RIGS[name](seed, run=1), trial)
+    last = loop.step(*(np.zeros(n) for n in (loop.model.inputs, loop.model.outputs)), trial.wanted)
+    return score._replace(error=np.nan) if last.status in STOPS else score
 
 
 def case(name: str, seed: int, kind: str, cache: Path | None) -> list[float]:
@@ -48,20 +51,22 @@ def trials(seeds: int, cache: Path | None) -> Iterator[str]:
 
 The baseline is the better of the PID and `pyadrc`, tuned in the same way. The study has {document.counted(seeds, "seed")}.
 The five steps are about {load_trials.STEP:.0%} of the input's range. The periodic load is {load_trials.WAVE:.0%} of it, has a second harmonic, and
-counts after {load_trials.LEARNING} periods. The last column has ddeso's error with another gain of the rig, over its own.
+counts after {load_trials.LEARNING} periods. The last column has ddeso's error with another gain of the rig, over its own, for the worst seed. The other verdicts are of each rig's median.
 """
-    rows, texts = [], []
+    rows, texts, stopped = [], [], []
     for kind, (middle_target, worst_target) in TARGETS.items():
         names = ["LinearMotor"] if kind == "sine" else list(LOAD_RIGS)
         found = np.array([[case(name, s, kind, cache) for s in range(seeds)] for name in names])
-        middle = np.median(found, axis=1)
-        for name, own, each in zip(names, middle, found, strict=True):
+        middle, changed = np.median(found, axis=1), np.nanmax(found[..., 3:], axis=1)
+        for i, seed, k in np.argwhere(np.isnan(found[..., 3:])):
+            stopped.append(f"`{names[i]}` with {TITLES[kind]}, seed {seed} and gain {GAINS[k]}")
+        for name, own, each, (more, less) in zip(names, middle, found, changed, strict=True):
             travels = f"{own[1]:.1f} ({own[2]:.1f}) {next(iter(LOAD_RIGS[name].inputs.values()))}/s"
-            gains = f"{own[3]:.1f}; {own[4]:.1f}"
+            gains = f"{more:.1f}; {less:.1f}"
             rows.append(
                 [TITLES[kind], f"`{name}`", document.spread(each[:, 0].tolist()), travels, gains]
             )
-        median, most, doubling = np.median(middle[:, 0]), middle[:, 0].max(), middle[:, 3:].max()
+        median, most, doubling = np.median(middle[:, 0]), middle[:, 0].max(), changed.max()
         worst = f"{most:.2f}" + f" ({worst_target}: {document.verdict(most <= worst_target)})" * (
             kind != "sine"
         )
@@ -71,7 +76,7 @@ counts after {load_trials.LEARNING} periods. The last column has ddeso's error w
                 f"{median:.2f} ({middle_target}: {document.verdict(median <= middle_target)})",
                 worst,
                 f"{doubling:.1f} (2: {document.verdict(doubling <= 2)})",
-                f"{(middle[:, 3:] * middle[:, :1]).max():.2f}",
+                f"{np.nanmax(found[..., 3:] * found[..., :1]):.2f}",
             ]
         )
     header = [
@@ -89,6 +94,8 @@ counts after {load_trials.LEARNING} periods. The last column has ddeso's error w
         "that over the baseline's at the right gain",
     ]
     yield document.table(["targets", *header], texts)
+    if stopped:
+        yield f"Left out, because the loop [stopped the rig](#faults): {'; '.join(stopped)}."
 
 
 def injection() -> Iterator[str]:
