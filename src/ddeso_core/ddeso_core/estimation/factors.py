@@ -158,7 +158,7 @@ def _explaining(moments: Array, now: Factors, *, inertia: bool) -> Factors | Non
     if not LEAST / 1.5 < ratio * a < 1.5 * MOST:
         return None
     # What the data do not show follows the inertia, but too much push against friction hunts.
-    fitted = _fitted(moments, (a * ratio, b * min(ratio, 1), c * ratio), before, inertia)
+    fitted = _fitted(moments, (a * ratio, min(b * ratio, max(b, 1)), c * ratio), before, inertia)
     if min(fitted) < LEAST / 2:
         return None
     a, b, c = (min(max(factor, LEAST), MOST) for factor in fitted)

@@ -114,7 +114,8 @@ static int explains(const moments *own, ddeso_factors now, int inertia, ddeso_fa
     const real first = fitted(own, now, before, inertia).inertia, ratio = first / now.inertia;
     if (!(first > FACTORS_LEAST / (real)1.5 && first < (real)1.5 * FACTORS_MOST)) return 0;
     /* What the data do not show follows the inertia, but too much push against friction hunts. */
-    const ddeso_factors likely = {first, now.drag * smaller(ratio, 1), now.weight * ratio};
+    const real drag = smaller(now.drag * ratio, larger(now.drag, 1));
+    const ddeso_factors likely = {first, drag, now.weight * ratio};
     ddeso_factors by = fitted(own, likely, before, inertia);
     if (!(smaller(by.inertia, smaller(by.drag, by.weight)) >= FACTORS_LEAST / 2)) return 0;
     by.inertia = clamped(by.inertia, FACTORS_LEAST, FACTORS_MOST);
