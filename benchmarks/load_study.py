@@ -95,7 +95,7 @@ counts after {load_trials.LEARNING} periods. The last column has ddeso's error w
     ]
     yield document.table(["targets", *header], texts)
     if stopped:
-        yield f"Left out, because the loop [stopped the rig](#faults): {'; '.join(stopped)}."
+        yield f"The loop stops a rig whose load is more than its input can bear. These runs were stopped, and are left out: {'; '.join(stopped)}."
 
 
 def injection() -> Iterator[str]:
