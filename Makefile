@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-SEEDS ?= 1
+SEEDS ?= 3
 BIN := $(VENV)/bin
 SHARE := $(VENV)/share/ddeso_bringup
 MEASURE := OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests/support $(BIN)/python
