@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import yaml
 
 import baselines
+import commissioned
 import document
 import domains
 import pid_study
@@ -19,7 +19,7 @@ from best_pid import PERIOD, Kind, Score, best_pid, score
 from ddeso_config import config as configs
 from ddeso_core import Model
 from ddeso_core.errors import RunError
-from ddeso_ident.commissioning import Result, commission
+from ddeso_ident.commissioning import Result
 from ddeso_report.page import quantity
 from plant_sim.gallery import ACTUATOR_RIGS, GalleryRig, by_hand
 from spawning import DDESO, standin
@@ -55,11 +55,8 @@ def tracked(rig: GalleryRig, result: Result, kind: Kind, preview: bool) -> Score
 def measure(name: str, seed: int, kind: Kind, folder: Path | None) -> Case | str:
     """The figures of one commissioning, or why it failed."""
     make = ACTUATOR_RIGS[name]
-    config = configs.from_text(
-        yaml.safe_dump(make(seed).configuration(kind) | {"seed": seed}), name
-    )
     try:
-        result = commission(config)
+        result = commissioned.result(name, seed, kind)
     except RunError as error:
         return f"- `{name}`, seed {seed}, {kind}: {error}"
     pid = baselines.cached(
@@ -94,7 +91,8 @@ def gallery(seeds: int, cache: Path | None) -> Iterator[str]:
             cases = [case for case in found if isinstance(case, Case)]
             rows[-1] += cells(name, cases) if cases else [""] * 3
     done = [case for case in every if isinstance(case, Case)]
-    samples, pids = [case.samples for case in done], [case.own_pid for case in done]
+    samples = [case.samples for case in done]
+    pids = [case.own_pid for case in done if case.own_pid < np.inf]
     yield f"""
 ### A sine and steps
 
@@ -106,9 +104,9 @@ ddeso sees the reference coming, which a PID cannot, so the columns "live" show 
     yield document.table(["rig", *header], rows)
     yield f"""
 Of the {len(every)} commissionings, {len(done)} gave a tuned loop, and {sum(case.backed_off for case in done)} backed off from their first tuning.
-They took {min(samples):,} to {max(samples):,} samples. The PID that they write into `tuned.yaml` has {np.median(pids):.2f} times the
+They took {min(samples):,} to {max(samples):,} samples. Of them, {len(pids)} also wrote a PID into `tuned.yaml`. It has {np.median(pids):.2f} times the
 error of one tuned on the true rig under the same bound, and {max(pids):.2f} at worst. The target of {pid_study.TARGET} is
-{document.verdict(max(pids) <= pid_study.TARGET)}.
+{document.verdict(max(pids) <= pid_study.TARGET)} for those.
 """
     if failures := [case for case in every if isinstance(case, str)]:
         yield "\n".join(failures)

@@ -11,6 +11,8 @@ import embedded
 import exported
 import rigs
 import step_time
+from ddeso_config import config as configs
+from ddeso_core.estimation.observer import SWITCHES
 from document import table
 from embedded import NATIVE, OURS
 from figures import SPREAD, number, ratio, shown, spread
@@ -130,9 +132,12 @@ def cortex_m4(_: Path) -> Iterator[str]:
         yield f"Not measured: {reason}."
         return
     model, rows = rigs.torsion_model(), []
-    for precision, adapt in (("single", True), ("single", False), ("double", False)):
+    for precision, learns in (("single", True), ("single", False), ("double", False)):
         with tempfile.TemporaryDirectory() as scratch:
-            config = exported.configuration(model, adapt=adapt, **step_time.TUNING)
+            config = configs.changed(
+                exported.configuration(model, **step_time.TUNING),
+                {f"observer.{switch}": learns for switch in SWITCHES},
+            )
             cost = exported.write(scratch, model, config, precision).footprint
             words = "make", "-s", "-f", EXAMPLE, f"CONTROLLER={scratch}", "TRACE=1"
             printed = exported.run(*words, input=b"").decode()
@@ -142,14 +147,14 @@ def cortex_m4(_: Path) -> Iterator[str]:
             *np.percentile(counts, [50, 99, 100]),
             np.median(counts[statuses == "constrained"]),
         )
-        label = precision + ", without adaptation" * (not adapt)
+        label = precision + ", without learning" * (not learns)
         rows.append((label, *map(shown, figures), f"{flash:,}", f"{cost.state + stack:,}"))
     yield f"""
 These are the instructions of one step of the torsion controller in
 [the example](../examples/cortex_m4/README.md), which closes the loop in QEMU
 {_version("qemu-system-arm")}. It is compiled with GCC {_version("arm-none-eabi-gcc")} at `-O2`. The dead
-zone widens during the run. The processor
-has no instructions for double precision, in which the adaptation does not fit 16 KB of RAM. Flash and RAM are those of the controller alone, with the
+zone widens during the run. "Without learning" has `adapt`, `learn_loads` and `follow_rig` off. The processor
+has no instructions for double precision, in which learning does not fit 16 KB of RAM. Flash and RAM are those of the controller alone, with the
 library functions that it calls and with its own stack. No real board has been tried.
 """
     header = [name.removesuffix(", µs") for name in SPREAD]

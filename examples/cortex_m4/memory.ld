@@ -17,4 +17,5 @@ SECTIONS
     data_image = LOADADDR(.data);
     flash_end = data_image + SIZEOF(.data);
     stack_top = ORIGIN(RAM) + LENGTH(RAM);
+    ASSERT(stack_top - stack_bottom >= 1536, "RAM has no room for the stack. Export in single precision.")
 }
