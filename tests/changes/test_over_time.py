@@ -63,6 +63,19 @@ def test_a_rig_that_stays_as_it_is_fares_no_worse_for_being_followed(name, wave,
     assert errors[0] <= 1.1 * errors[1]
 
 
+def test_a_weaker_motor_is_not_also_counted_as_friction_and_a_dead_zone():
+    """On the sine, adaptation takes it for friction. The first step then shows what it is."""
+    kind, runs = RIGS["GravityArm"], []
+    wanted = np.vstack([by_hand.reference(kind(), wave, 1500) for wave in ("sine", "square")])
+    for adapt in (False, True):
+        own = commissioned.loop("GravityArm", 2, adapt=adapt)
+        runs.append(run(own, kind(2, run=1), wanted, gain=0.67))
+    friction = own.estimate.friction[0] * own.estimate.change[0, 1]
+    assert friction == pytest.approx(own.model.friction[0] / 0.67, rel=0.25)
+    assert own.estimate.dead_zone == pytest.approx(own.model.dead_zone, abs=0.05)
+    assert runs[1].travel() < 1.3 * runs[0].travel()
+
+
 @pytest.mark.parametrize("period", [47, 300])
 def test_a_periodic_load_is_not_taken_for_a_dead_zone(period):
     rig, own = RIGS["Servo"](run=1), commissioned.loop("Servo")

@@ -81,6 +81,18 @@ def test_a_periodic_load_is_learned_away(name, drift):
     assert ours.error(800) < (0.5 if drift else 0.2) * deaf.error(800)
 
 
+@pytest.mark.parametrize("gain", [0.6, 1.6])
+def test_a_periodic_load_is_learned_away_on_a_rig_with_another_gain(gain):
+    """The feedback hardly lessens this load, so the reading holds much of the rig's motion."""
+    errors, forces = [], []
+    for each in (1.0, gain):
+        rig, own = RIGS["SoftBelt"](run=1), loop("SoftBelt", follow_rig=False)
+        errors.append(run(own, rig, level(rig, 1100), waves, each).error(800))
+        forces.append(sorted(each * abs(size) for *_, size in own.observer.outlook.tones))
+    assert errors[1] < 2.5 * errors[0]
+    assert forces[1] == pytest.approx(forces[0], rel=0.1)
+
+
 def test_the_outlook_holds_the_loads_periods_and_sizes():
     rig, own = RIGS["Gantry"](run=1), loop("Gantry")
     run(own, rig, level(rig, 1000), waves)

@@ -12,11 +12,11 @@ from plant_sim.gallery import RIGS, by_hand
 TOOLS = ["gcc"]
 
 
-def study(name, wanted, kind=None, load=lambda _: 0.0, misread=lambda _, y: y, **changes):
-    model, config = tuned(name)
+def study(name, wanted, kind=None, load=lambda _: 0.0, misread=lambda _, y: y, seed=0, **changes):
+    model, config = tuned(name, seed)
 
     def start():
-        rig, steps = (kind or RIGS[name])(run=1), iter(range(len(wanted)))
+        rig, steps = (kind or RIGS[name])(seed, run=1), iter(range(len(wanted)))
 
         def advance(u):
             rig.load = float(load(k := next(steps)) * np.ptp(rig.input_limits))
@@ -106,6 +106,21 @@ def test_a_changed_rig_is_followed_alike(tmp_path, name, wave, what, factor):
     python = exported.python_step(own.model, own.config)
     errors = [own.error(own.closed_by(each)[0]) for each in (single.stepper(), python)]
     assert errors[0] == pytest.approx(errors[1], rel=0.5)
+
+
+@pytest.mark.parametrize("gain", [0.6, 1.6])
+def test_a_periodic_load_on_a_rig_with_another_gain_is_learned_alike(tmp_path, gain):
+    wanted, kind = level(RIGS["SoftBelt"](), 900), changing("SoftBelt", "gain", gain, 0)
+    own = study("SoftBelt", wanted, kind, lambda k: 0.05 * np.sin(k / 7))
+    step, *_ = agreed(tmp_path, own)
+    assert step.observer.outlook.tones
+
+
+def test_wear_that_proves_to_be_a_weaker_motor_is_taken_back_alike(tmp_path):
+    waves = [by_hand.reference(RIGS["GravityArm"](), wave, 1500) for wave in ("sine", "square")]
+    kind = changing("GravityArm", "gain", 0.67, 0)
+    step, *_ = agreed(tmp_path, study("GravityArm", np.vstack(waves)[:2000], kind, seed=2))
+    assert step.observer.upcoming.changes[0, 1] == pytest.approx(1.5, rel=0.15)
 
 
 def test_a_loop_that_oscillates_gets_the_safe_input_for_good(tmp_path):

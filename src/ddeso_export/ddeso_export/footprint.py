@@ -50,7 +50,7 @@ def footprint(data: Data, headers: str) -> Footprint:
     # A step may end a window, weigh its share of the candidate edges, and end a block of loads.
     tasks, taps, tones = 2 * knots // data["WINDOW"] + 1, data["TAPS"] + BLOCK, data["TONES"]
     adaptation = data["ADAPTS"] * m * (span * (2 * channels + 14) + tasks * (9 * span + 5 * knots))
-    listening = BLOCK * (taps * (channels + 2) + 7 * data["RESONATORS"]) + tones * (4 * taps + 400)
+    listening = BLOCK * (taps * (channels + 2) + 7 * data["RESONATORS"]) + tones * (4 * taps + 500)
     adaptation += data["LISTENS"] * m * listening
     parts, fitted = data["PART_TAPS"] + BLOCK, data["FITTED"]
     following = (

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddeso_core.actuators import Actuators, Change
+from ddeso_core.actuators import Actuators, Chain, Change
 from ddeso_core.arrays import Array
 from ddeso_core.estimation.factors import STEPS, UNCHANGED, FactorFit
 from ddeso_core.estimation.meter import Meter
@@ -102,6 +102,7 @@ class ChangeTracker:
 
     def __init__(self, model: Model) -> None:
         self._own, self._tolerances = ChangeConstants.of(model), model.rest_tolerance
+        self._recorded = model.friction.tolist()
         self.rows = self._own.on_input.shape[1] + BLOCK - 1
         self._on_input = (
             _sliding(self._own.on_input[:, None, :, None])[:, 0, :, 1:].swapaxes(1, 2).copy()
@@ -133,8 +134,17 @@ class ChangeTracker:
             if free and (new := fit.revised(now)) != now:
                 changed = replace(self._own.parts[i], inertia=new[0], drag=new[1], weight=new[2])
                 found = chain.without(Change) if new == UNCHANGED else chain.with_part(changed)
+                found = _counted_once(found, self._recorded[i], new[1] / now[1])
                 actuators = actuators.with_chain(i, found)
         return actuators
+
+
+def _counted_once(chain: Chain, recorded: float, drag: float) -> Chain:
+    """Adaptation may have taken this rise or fall of the `drag` for wear. That is taken back."""
+    if not (part := chain.friction):
+        return chain
+    size = sorted([recorded, part.size, part.size / drag])[1]
+    return chain if size == part.size else chain.with_part(part.resized(size))
 
 
 def _sliding(taps: Array) -> Array:

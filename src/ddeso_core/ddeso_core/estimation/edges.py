@@ -71,6 +71,7 @@ class EdgeTracker:
 
     Attributes:
         band: the band from the next window on.
+        stale: the costs so far are of another rig, so the next window starts them afresh.
     """
 
     def __init__(self, chain: Chain, constants: EdgeConstants) -> None:
@@ -82,7 +83,7 @@ class EdgeTracker:
         self._forget()
 
     def _forget(self) -> None:
-        self._cost = np.zeros_like(self._price)
+        self._cost, self.stale = np.zeros_like(self._price), False
         self._motion = self._moves = self._overlap = self._misses = 0.0
 
     def _swings(self, miss: float) -> bool:
@@ -95,6 +96,8 @@ class EdgeTracker:
 
     def update(self, u: Array, miss: float) -> None:
         """`miss` is the measured change minus the one that the present edges predict."""
+        if self.stale:
+            self._forget()
         own, band, cost = self._own, self.band, self._cost
         suspicious = abs(miss) > own.tolerance
         self._settling -= suspicious and self._settling > 0

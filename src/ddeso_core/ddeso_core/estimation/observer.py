@@ -207,10 +207,12 @@ class Observer(Rebuilt):
         return Estimate(self._gain.dot(self._recent), True, self._actuator, load, foreseen)
 
     def _adopt(self) -> None:
-        """What was learned of turns and tones may have been a change of the rig all along."""
+        """What was learned of edges, turns and tones may have been this change all along."""
         if apart := np.abs(np.log(self.upcoming.changes / self._actuator.changes)).max():
             for tracker in filter(None, [*self._moving, apart > ANOTHER and self._loads]):
                 tracker.reset()
+            for edges in filter(None, self._edges):
+                edges.stale = True
         self._actuator = self.upcoming
 
     def _follow(self, tracker: ChangeTracker) -> None:

@@ -3,6 +3,10 @@
 It works on the load's change from step to step, in which a constant load is gone and a step of the
 load is brief. A bank of resonators listens for a steady tone. Each tone that it finds gets a
 phase-locked loop, and is believed only while that loop predicts it well. Harmonics are tones too.
+
+On a rig with another gain than the model's, the reading holds a share of the rig's own motion.
+Cancelling a tone would then change its reading, and it would never settle. But that very
+cancellation stills the motion while the load goes on, which shows the share.
 """
 
 import cmath
@@ -24,10 +28,13 @@ SURE = 5.0  # standard deviations
 FAINT = 0.004  # of the input's range: a smaller tone is left to the feedback
 FASTEST = 0.4  # the most of its error that a tone makes up in a block
 DAMPING = 3.0  # of the frequency; at 4 it would never overshoot
-CAREFUL = 0.6  # of that, while it is cancelled: on a rig with another gain, this feeds back
+CAREFUL = 0.6  # of that, while it is cancelled, since all that it misreads then moves the rig
 PROVEN, GIVEN_UP = 2.0, 12.0  # periods for which a tone must be clear, and in which it must get so
 LOCKED, UNLOCKED = 0.2, 0.8  # its error over its size, to be believed and to be doubted again
 OWN_MOTION = 0.45  # a tone below this share of the rig's motion may be an error of the model
+LEAST_SHARE, MOST_SHARE = -1.0, 0.5  # of the motion in the reading: with half, or twice, the gain
+FRESH = 6.0  # periods after a tone is believed, in which the motion dies away and shows that share
+DOUBT = 0.03  # the weight of no share at all, as a squared change of motion over a tone's size
 APART = 0.2  # tones whose frequencies differ by less than this share are one
 SPAN = 6  # blocks; a reading of the drift is the change of the load's mean over so many
 READINGS, AGREE = 5, 0.4  # so many must agree within this share, as those of a swing do not
@@ -79,9 +86,10 @@ class Tone:
 
     Attributes:
         error: what the signal still holds at its frequency, in the same terms.
-        motion: the same for the input that the rig's motion takes.
+        motion, motion_error: as `size` and `error`, for the input that the rig's motion takes.
         waited: periods since it was found, or last believed.
         locked: periods for which it has been clear without a break, while it is not believed.
+        cancelled: periods for which it has been believed without a break.
     """
 
     frequency: float
@@ -89,9 +97,16 @@ class Tone:
     floor: float
     error: complex = 0j
     motion: complex = 0j
+    motion_error: complex = 0j
     waited: float = 0.0
     locked: float = 0.0
+    cancelled: float = 0.0
     believed: bool = False
+
+    @property
+    def periods(self) -> float:
+        """In a block."""
+        return BLOCK * self.frequency / (2 * math.pi)
 
 
 class WaveTracker:
@@ -100,6 +115,7 @@ class WaveTracker:
     Attributes:
         tones: all that are being followed.
         slope: the load's steady change in a step, or zero.
+        misread: the share of the motion that the reading holds: 1 - 1 / gain.
     """
 
     def __init__(self, constants: WaveConstants) -> None:
@@ -115,12 +131,14 @@ class WaveTracker:
         self._ringing = np.zeros(len(self._turn), complex)
         self._peaks, self._kept = np.zeros((2, len(self._turn)))
         self.tones: list[Tone] = []
+        self.misread = self._evidence = 0.0
         self._changes, self._blocks, self.slope = [0.0] * (READINGS + 1), 0, 0.0
 
     def update(self, signal: Array, motion: Array) -> None:
         """Takes `BLOCK` steps of the load's change, and of the part that the outputs give of it."""
         if self.tones:
-            signal = self._follow(signal.tolist(), motion.tolist())
+            signal = self._follow((signal - self.misread * motion).tolist(), motion.tolist())
+            self._find_misread()
         self._follow_drift(signal.tolist())
         self._ringing = self._ringing * self._turn + self._gain.dot(signal)
         sizes = np.abs(self._ringing)
@@ -138,20 +156,38 @@ class WaveTracker:
             for tap in self._taps:
                 response = (response + tap) / turn
             along = [response := response * turn for _ in range(BLOCK)]
-            signal = [x - (tone.size * each).real for x, each in zip(signal, along, strict=True)]
+            for k, each in enumerate(along):
+                signal[k] -= (tone.size * each).real
+                motion[k] -= (tone.motion * each).real
             seen.append((turn**BLOCK, along))
         for tone, (turn, along) in zip(self.tones, seen, strict=True):
             error, moved = (2 / BLOCK * sum(map(truediv, x, along)) for x in (signal, motion))
-            periods = BLOCK * tone.frequency / (2 * math.pi)
+            periods = tone.periods
             share = min(periods, FASTEST) * (CAREFUL if tone.believed else 1.0)
             slip = (error * tone.size.conjugate()).imag / (abs(tone.size) ** 2 + tone.floor**2)
             tone.frequency += share**2 / (DAMPING * BLOCK) * slip
             tone.size = (tone.size + share * error) * turn
             tone.error = (tone.error + share * (error - tone.error)) * turn
-            tone.motion = (tone.motion + share * (moved - tone.motion)) * turn
+            tone.motion = (tone.motion + share * moved) * turn
+            tone.motion_error = (tone.motion_error + share * (moved - tone.motion_error)) * turn
             _judge(tone, periods)
         self.tones = [tone for i, tone in enumerate(self.tones) if self._lasts(tone, i)]
         return np.array(signal)
+
+    def _find_misread(self) -> None:
+        """Recursive least squares, from the motion's errors to those of the fresh tones."""
+        pull, before = 0.0, self.misread
+        self._evidence *= any(tone.believed for tone in self.tones)
+        for tone in self.tones:
+            if 0 < tone.cancelled < FRESH:
+                weight = tone.periods / abs(tone.size) ** 2
+                pull += weight * (tone.error * tone.motion_error.conjugate()).real
+                self._evidence += weight * abs(tone.motion_error) ** 2
+        found = before + pull / (self._evidence + DOUBT) if self.tones else 0.0
+        self.misread = min(max(found, LEAST_SHARE), MOST_SHARE)
+        for tone in self.tones:
+            tone.size -= (self.misread - before) * tone.motion
+            tone.error -= (self.misread - before) * tone.motion_error
 
     def _lasts(self, tone: Tone, i: int) -> bool:
         frequencies = self._own.frequencies
@@ -204,3 +240,4 @@ def _judge(tone: Tone, periods: float) -> None:
         tone.locked = (tone.locked + periods) * clear
         tone.believed = tone.locked > PROVEN
     tone.waited = 0.0 if tone.believed else tone.waited + periods
+    tone.cancelled = tone.cancelled + periods if tone.believed else 0.0

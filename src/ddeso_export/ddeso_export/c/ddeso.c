@@ -62,7 +62,7 @@ void ddeso_reset(ddeso_state *state)
         ddeso_actuator *actuator = state->actuator + i;
         actuator->push = actuator->earlier_push = 0;
         actuator->gain = actuator->earlier_gain = 1;
-        actuator->factors = actuator->next_factors;
+        take_upcoming(actuator, i);
         ddeso_zero(&actuator->hold, sizeof actuator->hold);
 #if DDESO_FOLLOWS
         const int pause = actuator->fit.pause;
@@ -70,7 +70,6 @@ void ddeso_reset(ddeso_state *state)
         actuator->fit.pause = pause;
 #endif
 #if DDESO_DRAGS
-        for (int k = 0; k < DDESO_DRAGS; k++) actuator->drag[k].size = actuator->drag[k].next_size;
         ddeso_zero(&actuator->run, sizeof actuator->run);
 #endif
     }

@@ -10,7 +10,7 @@
 
 static real apart(real a, real b) { return magnitude(MATH(log)(a / b)); }
 
-/* What was learned of turns and tones may have been this change all along. */
+/* What was learned of edges, turns and tones may have been this change all along. */
 void ddeso_adopt(ddeso_state *state)
 {
     real most = 0;
@@ -20,7 +20,10 @@ void ddeso_adopt(ddeso_state *state)
         const ddeso_factors old = actuator->factors, next = actuator->next_factors;
         most = larger(larger(most, apart(next.inertia, old.inertia)),
                       larger(apart(next.drag, old.drag), apart(next.weight, old.weight)));
-        actuator->factors = next;
+        take_upcoming(actuator, i);
+#if DDESO_ADAPTS
+        actuator->edges.is_stale = 1;
+#endif
 #if DDESO_DRAGS
         ddeso_zero(&actuator->run, sizeof actuator->run);
 #endif

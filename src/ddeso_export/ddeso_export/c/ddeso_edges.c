@@ -52,8 +52,16 @@ static int swings(ddeso_edges *edges, real miss)
     return sums[0] * sums[2] - sums[1] * sums[1] < EDGES_TONAL * sums[2] * sums[2];
 }
 
+static void forget(ddeso_edges *edges)
+{
+    for (int k = 0; k < KNOTS; k++) clear(edges->cost[k], KNOTS);
+    edges->motion = edges->moves = edges->overlap = edges->misses = 0;
+}
+
 void ddeso_edges_begin(ddeso_edges *edges, int input, const real *u, real miss)
 {
+    if (edges->is_stale) forget(edges);
+    edges->is_stale = 0;
     const int is_suspicious = magnitude(miss) > ddeso_edge_tolerance[input];
     edges->settling -= is_suspicious && edges->settling > 0;
     edges->is_tonal = swings(edges, miss);
@@ -120,10 +128,7 @@ static void decide(ddeso_edges *edges, int input)
         edges->band.lower = low;
         edges->band.upper = high;
     }
-    if (moves || !is_finite(present + fitted)) {
-        for (int k = 0; k < KNOTS; k++) clear(edges->cost[k], KNOTS);
-        edges->motion = edges->moves = edges->overlap = edges->misses = 0;
-    }
+    if (moves || !is_finite(present + fitted)) forget(edges);
 }
 
 void ddeso_edges_work(ddeso_edges *edges, int input, const real *u, int most)

@@ -43,6 +43,22 @@ INLINE int is_changed(const ddeso_actuator *actuator)
     return DDESO_FOLLOWS && !are_same(actuator->factors, unchanged());
 }
 
+/* Adopts the next factors and sizes. What adaptation has taken for wear, and the factor on the drag
+ * now explains, is taken back. */
+INLINE void take_upcoming(ddeso_actuator *actuator, int input)
+{
+#if DDESO_DRAGS
+    for (int k = 0; k < DDESO_DRAGS; k++) {
+        ddeso_drag *drag = actuator->drag + k;
+        const real recorded = ddeso_drag_size[input][k], worn = drag->next_size;
+        const real left = worn / (actuator->next_factors.drag / actuator->factors.drag);
+        drag->size = drag->next_size = clamped(left, smaller(recorded, worn), larger(recorded, worn));
+    }
+#endif
+    (void)input;
+    actuator->factors = actuator->next_factors;
+}
+
 /* ddeso.c */
 
 void ddeso_zero(void *object, unsigned long size);
@@ -65,7 +81,7 @@ void ddeso_gate_amend(ddeso_gate *gate, ddeso_plan *plan);
 void ddeso_foresee(ddeso_state *state);
 
 /* Takes a block of one input's change of load, which it spoils, and the outputs' part of that. */
-void ddeso_waves_follow(ddeso_waves *waves, int input, real *signal, const real *motion);
+void ddeso_waves_follow(ddeso_waves *waves, int input, real *signal, real *motion);
 
 /* ddeso_changes.c and ddeso_factors.c */
 

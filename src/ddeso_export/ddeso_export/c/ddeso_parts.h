@@ -65,6 +65,7 @@ typedef struct {
     ddeso_real recent[2], swing[3]; /* the last misses, and fading sums that tell a tone in them */
     ddeso_real reach;               /* how far the last move may still be mended */
     int best, tasks, is_tonal;
+    int is_stale; /* the costs are of another rig, so the next window starts them afresh */
     int settling; /* suspicious windows for which the last move may still be mended */
 } ddeso_edges;
 
@@ -165,8 +166,8 @@ typedef struct {
 
 /* A periodic load. `error` and `motion` are what is left of it, and what the outputs show. */
 typedef struct {
-    ddeso_real frequency, floor, waited, locked;
-    ddeso_complex turn, size, error, motion;
+    ddeso_real frequency, floor, waited, locked, cancelled;
+    ddeso_complex turn, size, error, motion, motion_error;
     int believed;
 } ddeso_tone;
 
@@ -175,6 +176,7 @@ typedef struct {
     ddeso_real peak[DDESO_RESONATORS], kept[DDESO_RESONATORS];
     ddeso_tone tone[DDESO_TONES];
     ddeso_real changes[DDESO_READINGS + 1], slope; /* of the drift */
+    ddeso_real misread, evidence; /* the share of the motion in the reading, and its weight */
     int count, blocks;
 } ddeso_waves;
 

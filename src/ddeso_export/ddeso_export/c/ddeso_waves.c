@@ -1,7 +1,8 @@
 /* Finds the periodic part and the drift of one input's load, from its change at each step.
  *
  * A bank of resonators listens for a steady tone. Each tone that it finds gets a phase-locked loop,
- * and is believed only while that loop predicts it well. */
+ * and is believed only while that loop predicts it well. On a rig with another gain, the reading
+ * holds a share of the motion, which shows as a tone's cancellation sets in. */
 #include "ddeso_internal.h"
 
 #if DDESO_LISTENS
@@ -14,7 +15,11 @@ static ddeso_complex pair(real re, real im)
     return z;
 }
 
-static real size_of(ddeso_complex z) { return MATH(sqrt)(z.re * z.re + z.im * z.im); }
+static real overlap(ddeso_complex a, ddeso_complex b) { return a.re * b.re + a.im * b.im; }
+
+static real size_of(ddeso_complex z) { return MATH(sqrt)(overlap(z, z)); }
+
+static real periods_of(const ddeso_tone *tone) { return WAVES_BLOCK * tone->frequency / CYCLE; }
 
 /* (from + share * towards) * turn */
 static ddeso_complex nudged(ddeso_complex from, real share, ddeso_complex towards,
@@ -52,7 +57,7 @@ static ddeso_complex response_of(const ddeso_tone *tone, int input)
 /* The size of the tone that would give these values. */
 static ddeso_complex heard(const real *values, ddeso_complex along, ddeso_complex turn)
 {
-    const real scale = 2 / (WAVES_BLOCK * (along.re * along.re + along.im * along.im));
+    const real scale = 2 / (WAVES_BLOCK * overlap(along, along));
     ddeso_complex sum = {0, 0};
     for (int b = 0; b < WAVES_BLOCK; b++) {
         along = times(along, turn);
@@ -69,22 +74,24 @@ static void judge(ddeso_tone *tone, real periods)
     tone->locked = is_clear ? tone->locked + periods : 0;
     tone->believed = tone->believed ? error < WAVES_UNLOCKED * size : tone->locked > WAVES_PROVEN;
     tone->waited = tone->believed ? 0 : tone->waited + periods;
+    tone->cancelled = tone->believed ? tone->cancelled + periods : 0;
 }
 
 static void correct(ddeso_tone *tone, ddeso_complex error, ddeso_complex moved)
 {
     const ddeso_complex size = tone->size;
-    const real periods = WAVES_BLOCK * tone->frequency / CYCLE;
+    const real periods = periods_of(tone);
     const real share = smaller(periods, WAVES_FASTEST) * (tone->believed ? WAVES_CAREFUL : 1);
     const real slip = (error.im * size.re - error.re * size.im) /
-                      (size.re * size.re + size.im * size.im + tone->floor * tone->floor);
+                      (overlap(size, size) + tone->floor * tone->floor);
     ddeso_complex turn = tone->turn;
     for (int b = 1; b < WAVES_BLOCK; b++) turn = times(turn, tone->turn);
     tone->frequency += share * share / (WAVES_DAMPING * WAVES_BLOCK) * slip;
     tone->turn = turned(tone->frequency);
     tone->size = nudged(size, share, error, turn);
     tone->error = nudged(tone->error, share, less(error, tone->error), turn);
-    tone->motion = nudged(tone->motion, share, less(moved, tone->motion), turn);
+    tone->motion = nudged(tone->motion, share, moved, turn);
+    tone->motion_error = nudged(tone->motion_error, share, less(moved, tone->motion_error), turn);
     judge(tone, periods);
 }
 
@@ -105,16 +112,18 @@ static int lasts(const ddeso_waves *waves, int input, int t)
 }
 
 /* Corrects every tone, and takes them all out of the signal. */
-static void follow_tones(ddeso_waves *waves, int input, real *signal, const real *motion)
+static void follow_tones(ddeso_waves *waves, int input, real *signal, real *motion)
 {
     ddeso_complex along[DDESO_TONES];
     int stays[DDESO_TONES], count = 0;
+    for (int b = 0; b < WAVES_BLOCK; b++) signal[b] -= waves->misread * motion[b];
     for (int t = 0; t < waves->count; t++) {
-        along[t] = response_of(waves->tone + t, input);
-        ddeso_complex own = times(along[t], waves->tone[t].size);
+        const ddeso_tone *tone = waves->tone + t;
+        ddeso_complex each = along[t] = response_of(tone, input);
         for (int b = 0; b < WAVES_BLOCK; b++) {
-            own = times(own, waves->tone[t].turn);
-            signal[b] -= own.re;
+            each = times(each, tone->turn);
+            signal[b] -= times(tone->size, each).re;
+            motion[b] -= times(tone->motion, each).re;
         }
     }
     for (int t = 0; t < waves->count; t++) {
@@ -126,6 +135,31 @@ static void follow_tones(ddeso_waves *waves, int input, real *signal, const real
         if (stays[t]) waves->tone[count++] = waves->tone[t];
     }
     waves->count = count;
+}
+
+/* Recursive least squares, from the motion's errors to those of the fresh tones. */
+static void find_misread(ddeso_waves *waves)
+{
+    const ddeso_complex still = {1, 0};
+    const real before = waves->misread;
+    real pull = 0;
+    int is_cancelling = 0;
+    for (int t = 0; t < waves->count; t++) is_cancelling |= waves->tone[t].believed;
+    if (!is_cancelling) waves->evidence = 0;
+    for (int t = 0; t < waves->count; t++) {
+        const ddeso_tone *tone = waves->tone + t;
+        if (!(tone->cancelled > 0 && tone->cancelled < WAVES_FRESH)) continue;
+        const real weight = periods_of(tone) / overlap(tone->size, tone->size);
+        pull += weight * overlap(tone->error, tone->motion_error);
+        waves->evidence += weight * overlap(tone->motion_error, tone->motion_error);
+    }
+    const real found = waves->count ? before + pull / (waves->evidence + WAVES_DOUBT) : 0;
+    waves->misread = clamped(found, WAVES_LEAST_SHARE, WAVES_MOST_SHARE);
+    for (int t = 0; t < waves->count; t++) {
+        ddeso_tone *tone = waves->tone + t;
+        tone->size = nudged(tone->size, before - waves->misread, tone->motion, still);
+        tone->error = nudged(tone->error, before - waves->misread, tone->motion_error, still);
+    }
 }
 
 /* A reading is the change of the load's mean from one span to the next. */
@@ -182,10 +216,13 @@ static void nominate(ddeso_waves *waves, int input, const real *sizes)
     for (int k = best - 1; k <= best + 1; k++) waves->ringing[k] = pair(0, 0);
 }
 
-void ddeso_waves_follow(ddeso_waves *waves, int input, real *signal, const real *motion)
+void ddeso_waves_follow(ddeso_waves *waves, int input, real *signal, real *motion)
 {
     real sizes[DDESO_RESONATORS];
-    follow_tones(waves, input, signal, motion);
+    if (waves->count) {
+        follow_tones(waves, input, signal, motion);
+        find_misread(waves);
+    }
     follow_drift(waves, input, signal);
     for (int k = 0; k < ddeso_resonators[input]; k++) {
         const ddeso_complex turn = {ddeso_ring_turn[k][0], ddeso_ring_turn[k][1]};
