@@ -17,7 +17,9 @@ void ddeso_remember(ddeso_plan *plan, const real *moves, const real *y, const re
                     const real *mismatch_change)
 {
     real *x = plan->x, *newest = x + AT_OUTPUTS - WIDTH;
-    for (int i = 0; i < AT_OUTPUTS - WIDTH; i++) x[i] = x[i + WIDTH];
+    int at = 0;
+    UNROLLED for (; at + LANES <= AT_OUTPUTS - WIDTH; at += LANES) WRITE(x, at) = READ(x, at + WIDTH);
+    for (; at < AT_OUTPUTS - WIDTH; at++) x[at] = x[at + WIDTH];
     for (int i = 0; i < DDESO_INPUTS; i++) {
         newest[i] = moves[i];
         x[AT_INPUTS + i] = v[i];
@@ -29,10 +31,23 @@ void ddeso_remember(ddeso_plan *plan, const real *moves, const real *y, const re
     }
 }
 
+/* Whether all of so many values of a reference repeat those of the row before. */
+static int is_set_point(const real *reference, int count)
+{
+    verdicts differs = {0};
+    if (count < DDESO_OUTPUTS + LANES) return 0;
+    for (int i = DDESO_OUTPUTS; i < count; i += LANES) {
+        const int at = fewer(i, count - LANES);
+        differs |= (verdicts)(READ(reference, at) != READ(reference, at - DDESO_OUTPUTS));
+    }
+    return !any(differs);
+}
+
 /* Writes the reference into x. Returns how much of x counts: a set-point leaves its end zero. */
 static int preview(real *restrict x, const real *restrict reference, int rows)
 {
     int count = rows * DDESO_OUTPUTS;
+    if (is_set_point(reference, count)) count = DDESO_OUTPUTS;
     while (count > DDESO_OUTPUTS && reference[count - 1] == reference[count - 1 - DDESO_OUTPUTS]) {
         count--;
     }
