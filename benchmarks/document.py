@@ -6,8 +6,9 @@ import platform
 import re
 import statistics
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 
 from ddeso_core import files
@@ -34,14 +35,15 @@ def verdict(met: object) -> str:
     return "met" if met else "**missed**"
 
 
-def machine() -> str:
+def software() -> str:
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "osqp", "rclpy"))
+    return f"{platform.system()}, Python {platform.python_version()}, {libraries}"
+
+
+def processor() -> str:
     info = Path("/proc/cpuinfo").read_text().splitlines()
     names = [line.partition(":")[2].strip() for line in info if line.startswith("model name")]
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "osqp", "rclpy"))
-    return (
-        f"{len(os.sched_getaffinity(0))} cores of {names[0] if names else platform.machine()}, "
-        f"{platform.system()}, Python {platform.python_version()}, {libraries}"
-    )
+    return f"{len(os.sched_getaffinity(0))} × {names[0] if names else platform.machine()}"
 
 
 def _refilled(paragraph: str) -> str:
@@ -71,6 +73,12 @@ def write(name: str, parts: Iterable[str]) -> None:
     if unknown := new.keys() - page.keys():
         raise SystemExit(f"{name} has no heading {unknown.pop()}. Add it where it belongs.")
     files.write_text(DOCS / name, "\n\n".join((page | new).values()) + "\n")
+
+
+def write_timings(parts: Iterator[str]) -> None:
+    """One section of performance.md. It names its processor, since it can be measured alone."""
+    heading, _, rest = next(parts).strip().partition("\n")
+    write("performance.md", chain([f"{heading}\n\n*{processor()}*\n{rest}"], parts))
 
 
 def arguments(description: str | None, *, data: bool = False) -> argparse.Namespace:

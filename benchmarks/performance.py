@@ -23,7 +23,7 @@ import without_ros
 from ddeso_bags.bag_writer import BagWriter
 from ddeso_runtime.graph import ros
 from document import table
-from figures import SPREAD, micro, ratio, shown, spread
+from figures import SPREAD, judged, micro, ratio, shown, spread
 from peers import PEERS
 
 ROUNDS = 3
@@ -49,8 +49,9 @@ and `solve` are timed. The contenders take turns of {step_time.BLOCK} steps. Eac
 the system.
 """
     rows = [(name, *row) for name, row in cells.items()]
-    ratios = map(ratio, cells["ddeso"], cells["bare OSQP, default tolerances"])
-    yield table(["", *SPREAD], [*rows, ("ratio of ddeso to OSQP at its defaults", *ratios)])
+    median, *others = map(ratio, cells["ddeso"], cells["bare OSQP, default tolerances"])
+    ratios = "ratio of ddeso to OSQP at its defaults", judged(median, 0.45), *others
+    yield table(["", *SPREAD], [*rows, ratios])
 
 
 def against_peers(_: Path) -> Iterator[str]:
@@ -198,7 +199,7 @@ TOP = """
 # Performance
 
 `make bench` writes this page. Times vary with the machine and its load, so compare the ratios, each of
-which is taken within one run. No hardware was in the loop. The machine has {}.
+which is taken within one run. No hardware was in the loop. Each section names its processor, and all ran {}.
 """
 
 
@@ -212,6 +213,6 @@ if __name__ == "__main__":
         parser.error(f"there is no section {unknown.pop()}. Choose from: {', '.join(SECTIONS)}")
     rigs.torsion_model()
     gc.freeze()  # as the nodes do
-    document.write("performance.md", [TOP.format(document.machine())])
+    document.write("performance.md", [TOP.format(document.software())])
     for name in arguments.sections or SECTIONS:
-        document.write("performance.md", SECTIONS[name](arguments.peers))
+        document.write_timings(SECTIONS[name](arguments.peers))

@@ -150,4 +150,4 @@ A log of {10 * small:,} samples takes from {rows[0][2]} s ({rows[0][0]}) to {row
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        document.write("performance.md", section(Path(scratch), 10_000))
+        document.write_timings(section(Path(scratch), 10_000))

@@ -102,4 +102,4 @@ if __name__ == "__main__":
     parser.add_argument("--pairs", type=int, default=4, help="of runs, with and without the scope")
     if browsing.MISSING:
         parser.error(f"This {browsing.MISSING}")
-    document.write("performance.md", page(parser.parse_args().pairs))
+    document.write_timings(page(parser.parse_args().pairs))
