@@ -6,6 +6,9 @@ SHARE := $(VENV)/share/ddeso_bringup
 MEASURE := OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests/support $(BIN)/python
 BUILD_INPUTS := pyproject.toml $(wildcard cmake/* firmware/*/* src/*/package.xml src/*/setup.cfg src/ddeso_msgs/msg/*)
 
+# Containers often set this. Each process of the tests would then compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint docs results bench install clean
 
 demo: install

@@ -32,7 +32,7 @@ def test_the_two_heaters_of_tclab_take_an_hour():
 @cache
 def within(seconds):
     values = RIGS["Servo"]().configuration("square") | {"commissioning": {"rig_time": seconds}}
-    return commission(configs.from_text(yaml.safe_dump(values), "Servo"))
+    return commission(configs.from_text(yaml.safe_dump(values), "Servo"), RIGS["Servo"]())
 
 
 def test_a_short_budget_is_kept_and_earns_a_caution():

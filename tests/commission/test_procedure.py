@@ -28,7 +28,7 @@ def error_of(result, rig, kind):
     [(StickyServo, "sine", 0.00055), (CoupledDrives, "sine", 0.007), (Pendulum, "square", 0.0086)],
 )
 def test_the_tuned_loop_beats_the_best_pid_within_the_rigs_time(rig, kind, bound):
-    result = commission(configured(rig(), kind))
+    result = commission(configured(rig(), kind), rig())
     assert result.samples <= 20_000
     assert error_of(result, rig(run=1), kind) < bound
     assert result.final.score.share < result.plain.score.share

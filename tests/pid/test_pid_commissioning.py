@@ -19,7 +19,7 @@ BEST = 5.7e-5  # m: benchmarks/baselines.py's PID for the Valve's sine, tuned on
 
 @pytest.fixture(scope="module")
 def result():
-    return commission(configured(Valve()))
+    return commission(configured(Valve()), Valve())
 
 
 def test_it_keeps_the_bound_and_is_nearly_as_good_as_one_tuned_on_the_true_rig(result):

@@ -14,8 +14,10 @@ from sharing import shared
 
 @shared
 def result(name, seed=0, wave="square"):
-    values = RIGS[name](seed).configuration(wave) | {"seed": seed}
-    return commission(configs.from_text(yaml.safe_dump(values), name))
+    """Given as an object, the rig is called directly, which is quicker than on a thread."""
+    rig = RIGS[name](seed)
+    values = rig.configuration(wave) | {"seed": seed}
+    return commission(configs.from_text(yaml.safe_dump(values), name), rig)
 
 
 def tuned(name, seed=0, wave="square"):
