@@ -11,6 +11,7 @@ import document
 import load_trials
 import observer_window
 from baselines import Adrc, Pid, Score, Trial
+from ddeso_core.errors import RunError
 from ddeso_core.estimation.watch import STOPS
 from ddeso_ident.tuning import margins
 from plant_sim.gallery import LOAD_RIGS
@@ -118,9 +119,18 @@ within the sensor's noise, where calm comes before the bound, the model gives {c
 
 
 def sensors(seeds: int) -> Iterator[str]:
+    refused = set[str]()
+
     def ratio(name: str, behind: bool = False) -> str:
-        pairs = [commissioned.with_and_without_sensor(name, s, behind) for s in range(seeds)]
-        return document.spread([helped / blind for helped, blind in pairs])
+        ratios = []
+        for seed in range(seeds):
+            commissioned.tuned(name, seed)  # with the sensor, a refusal ends the study
+            try:
+                helped, blind = commissioned.with_and_without_sensor(name, seed, behind)
+                ratios.append(helped / blind)
+            except RunError:
+                refused.add(f"`{name}` with seed {seed}")
+        return document.spread(ratios)
 
     yield f"""
 ### Extra sensors
@@ -129,6 +139,8 @@ Each rig is commissioned with and without its uncontrolled output, and holds a l
 temperature, `DraughtyHeater` has {ratio("DraughtyHeater")} of the error, and with its supply's sag, `SaggingConveyor` has {ratio("SaggingConveyor")}.
 With the motor's encoder, `TwoEncoderBelt` has {ratio("TwoEncoderBelt")} under steps of a load at the motor, and {ratio("TwoEncoderBelt", True)} behind the belt.
 """
+    if refused:
+        yield f"Without the sensor, commissioning refuses {' and '.join(sorted(refused))}."
 
 
 def sections(seeds: int, cache: Path | None) -> Iterator[str]:
