@@ -1,5 +1,6 @@
 """A bag alone repeats a real-time run, whatever was lost, changed or restarted during it."""
 
+import itertools
 import sqlite3
 from contextlib import closing
 
@@ -9,8 +10,10 @@ from rosbags.rosbag2 import Reader, StoragePlugin, Writer
 
 import rigs
 from ddeso_bags.recording import read_recording
+from ddeso_rig import messages
 from ddeso_runtime import topics
 from ddeso_spc.controller_node import ControllerNode
+from ddeso_spc.message_controller import MessageController
 from stepped import SINE
 
 TIGHT = {"controller.input_limits": [-0.24, 0.24], "controller.move_limit": 0.3}
@@ -46,6 +49,22 @@ def test_the_replay_is_exact_and_the_report_lists_the_change(eventful, ddeso):
     assert "repeats every command to 1e-09" in ddeso("replay", eventful).out
     ddeso("report", eventful)
     assert "30000.0" in eventful.with_suffix(".html").read_text()
+
+
+def test_a_warm_start_after_a_gap_is_replayed_although_the_last_command_was_held():
+    """As on a busy machine, where the estimate is lost and then a measurement goes unanswered."""
+    model, reference = rigs.torsion_model(), np.full((1, 1), 0.03)
+    live, again = (MessageController(messages, model, rigs.TORSION_TUNING) for _ in range(2))
+    first = {"run": 1, "sample_time": model.sample_time, "u_applied": [0.0], "y": [0.0]}
+    statuses = []
+    for steps in ([0], [50, 51]):
+        for controller, step in itertools.product((live, again), steps):
+            controller.take(messages.Measurement(step=step, **first))
+        cue = live.answer(reference, None)
+        replayed = again.answer_cue(cue, None)
+        assert (replayed.status, replayed.u) == (cue.status, cue.u)
+        statuses.append(cue.status)
+    assert statuses == ["filling", "optimal"]
 
 
 def late_copy(source, target, topics, start):

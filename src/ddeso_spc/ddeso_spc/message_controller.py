@@ -131,10 +131,15 @@ class MessageController:
         """The same in a replay, with the settings and the reference of the recorded command."""
         if cue.settings:
             self.retune(json.loads(cue.settings), allow_unstable=True)
-        if isinstance(self.controller, Controller):
-            self.controller.starts_warm = cue.status != "filling"  # as in an earlier release's bag
+        self._start_warm(cue.status != "filling")  # an earlier release's bag always fills
         reference = np.reshape(cue.reference, (-1, self.controller.model.outputs))
-        return self.answer(reference, estimate, engaged=cue.used_estimate)
+        command = self.answer(reference, estimate, engaged=cue.used_estimate)
+        self._start_warm(True)  # the next history may begin before its first cue
+        return command
+
+    def _start_warm(self, allowed: bool) -> None:
+        if isinstance(self.controller, Controller):
+            self.controller.starts_warm = allowed
 
     def _converted(self, message: Any) -> Estimate:
         """The map stays the same object while it is unchanged, which the controller relies on."""
