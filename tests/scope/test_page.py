@@ -63,8 +63,9 @@ def test_markup_stays_text_and_nothing_comes_from_elsewhere(page):
 def test_it_pauses_zooms_and_resumes_while_the_header_stays_live(page, monkeypatch):
     wait(lambda: "Waiting for a rig" in page.text("#notice"))
     monkeypatch.setattr(view, "SILENCE", 1e9)
-    feed(page.view, range(1501))
-    page.view.on_measurement(measurement(1200, missed=True))
+    feed(page.view, range(1200))
+    feed(page.view, [1200], missed=True)
+    feed(page.view, range(1201, 1501))
     wait(lambda: len(all := page.plots()) == 3 and all[1]["lines"][2]["x"] == [12])
     assert shows(page, 1500)["times"] == pytest.approx([5, 15])
     page.part("#pause").click()
