@@ -8,7 +8,7 @@ from ddeso_core.estimation.waves import BLOCK
 from ddeso_export import forecast
 from ddeso_export.tables import Data
 
-CODE, FOLLOWING = 38_000, 6_000  # bytes of Thumb-2 at -O2, with what they need of libraries
+CODE, FOLLOWING = 38_800, 6_000  # bytes of Thumb-2 at -O2, with what they need of libraries
 # Bytes of stack for registers and scalars over the deepest chain of calls, and more for each kind.
 FRAMES, FRAME_OF_A_KIND = 820, 100
 
