@@ -80,7 +80,7 @@ void ddeso_gate_amend(ddeso_gate *gate, ddeso_plan *plan);
 /* Sets state->foreseen. Call it after each sample has been observed. */
 void ddeso_foresee(ddeso_state *state);
 
-/* Takes a block of one input's change of load, which it spoils, and the outputs' part of that. */
+/* Takes a block of one input's change of load, and the outputs' part of that. It spoils both. */
 void ddeso_waves_follow(ddeso_waves *waves, int input, real *signal, real *motion);
 
 /* ddeso_changes.c and ddeso_factors.c */
