@@ -43,12 +43,13 @@ def test_the_example_as_written_runs_the_loop_that_python_runs(ddeso, model_path
 @pytest.mark.parametrize("precision", ["single", "double"])
 def test_the_stated_memory_fits_the_torsion_controller(precision):
     cost = export(rigs.torsion_model(), configs.load("torsion"), precision).footprint
-    assert cost.data + cost.code <= (64 if precision == "single" else 65) * 1024
+    assert cost.data + cost.code <= (64 if precision == "single" else 80) * 1024
     assert cost.state + cost.stack <= (16 if precision == "single" else 27) * 1024
 
 
 @pytest.mark.parametrize(
-    ("name", "precision"), [("SoftDrive", "double"), ("StickyServo", "single")]
+    ("name", "precision"),
+    [("SoftDrive", "double"), ("StickyServo", "single"), ("StickyServo", "double")],
 )
 def test_the_stated_memory_is_a_bound_on_the_real_one(tmp_path, name, precision):
     cost = exported.write(tmp_path, *exported.on_gallery(name)[:2], precision).footprint

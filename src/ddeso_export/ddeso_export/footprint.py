@@ -8,7 +8,8 @@ from ddeso_core.estimation.waves import BLOCK
 from ddeso_export import forecast
 from ddeso_export.tables import Data
 
-CODE, FOLLOWING = 38_800, 6_000  # bytes of Thumb-2 at -O2, with what they need of libraries
+# Bytes of Thumb-2 at -O2, with what they need of libraries. Doubles are computed in software.
+CODE, FOLLOWING = {"single": 38_800, "double": 52_000}, 6_000
 # Bytes of stack for registers and scalars over the deepest chain of calls, and more for each kind.
 FRAMES, FRAME_OF_A_KIND = 820, 100
 
@@ -64,7 +65,7 @@ def footprint(data: Data, headers: str) -> Footprint:
     iteration = 4 * k * n + k * k // 2 + 3 * (n + k) + max(4 * k * n + 2 * k * k, n * rows)
     return Footprint(
         data=sum(table.size(data.precision) for table in data.tables),
-        code=CODE + FOLLOWING * data["FOLLOWS"],
+        code=CODE[data.precision] + FOLLOWING * data["FOLLOWS"],
         state=_sizes(data, headers, real)["ddeso_state"],
         stack=real * (arrays + 5 * channels)
         + FRAMES
