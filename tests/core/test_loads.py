@@ -124,6 +124,14 @@ def test_adaptation_invents_no_dead_zone(name, trouble):
     assert own.estimate.dead_zone == pytest.approx(own.model.dead_zone, abs=0.05)
 
 
+@pytest.mark.parametrize("every", [290, 520])
+def test_a_load_that_turns_round_near_the_turns_of_a_slow_sine_is_no_dead_zone(every):
+    rig, own = RIGS["CleanServo"](run=1), loop("CleanServo")
+    wanted = np.outer(np.sin(2 * np.pi * np.arange(7000) / 1100), rig.amplitude)
+    run(own, rig, wanted, lambda k: 0.02 * (-1) ** (k // every))
+    assert own.estimate.dead_zone.tolist() == own.model.dead_zone.tolist()
+
+
 def test_cogging_is_found_as_a_map_stored_and_cancelled(tmp_path):
     model, _ = tuned("LinearMotor")
     model.save(tmp_path / "model.yaml")

@@ -55,7 +55,16 @@ def test_seven_tenths_go_under_stiction(seed):
 def test_compensation_has_recovered_twenty_seconds_after_the_band_widens(varied):
     rig, model = varied
     changes = {300: actuator(np.add(rig["band"], [-0.15, 0.1]))}
-    assert share_removed(rig, model, sine(2800), 2300, changes=changes) >= 0.85
+    assert share_removed(rig, model, sine(2800), 2300, changes=changes) >= 0.95
+
+
+@pytest.mark.parametrize("period", [1000, 2000])
+def test_a_wider_band_is_found_on_a_slow_sine(varied, period):
+    rig, model = varied
+    band = np.add(rig["band"], [-0.15, 0.1])
+    plant = torsion(**rig, changes={300: actuator(band)})
+    run = run_torsion(plant, model, sine(300 + 3 * period // 2, period=period))
+    assert_allclose(edges(run)[-1], band, atol=0.04)
 
 
 @pytest.mark.parametrize("band", [(-0.08, 0.1), NO_BAND])
@@ -76,6 +85,35 @@ def test_without_adaptation_the_map_stays():
         y = plant.advance(u)
         fixed, adapted = (observer.update(u, y).actuator for observer in observers)
     assert fixed == model.actuator != adapted
+
+
+def least_squares_spc(reference, past=15, horizon=20):
+    """The errors of textbook SPC at the shipped weights. It shares no code with the product."""
+    rows = []
+    for u, y in rigs.torsion_records(band=NO_BAND):
+        moves, y = np.diff(u[:, 0], prepend=0), y[:, 0]
+        for k in range(past + 1, len(y) - horizon):
+            before, after = y[k - past + 1 : k] - y[k], y[k + 1 : k + 1 + horizon] - y[k]
+            rows.append(np.r_[before, moves[k - past : k + horizon], after])
+    fit = np.linalg.lstsq(*np.hsplit(np.array(rows), [-horizon]), rcond=None)[0].T
+    free, gamma = np.hsplit(fit, [-horizon])
+    price = rigs.TORSION_TUNING["move_weight"] / rigs.TORSION_TUNING["output_weight"]
+    gain = np.linalg.solve(gamma.T @ gamma + price * np.eye(horizon), gamma.T)[0]
+    plant, moves, y, errors = torsion(NO_BAND), [0.0] * past, [0.0] * past, []
+    for k in range(len(reference) - horizon):
+        y.append(plant.y[0])
+        errors.append(plant.dynamics.output()[0] - reference[k, 0])
+        history = np.r_[np.subtract(y[-past:-1], y[-1]), moves[-past:]]
+        moves.append(gain @ (reference[k + 1 : k + 1 + horizon, 0] - y[-1] - free @ history))
+        plant.advance(np.array([sum(moves)]))
+    return np.abs(errors)
+
+
+def test_large_steps_cost_no_more_than_with_textbook_spc_from_the_first_sample_on():
+    reference, model = rigs.square(2000, 30 * DEGREE), rigs.torsion_model(band=NO_BAND)
+    textbook = least_squares_spc(reference)
+    errors = np.abs(run_torsion(torsion(NO_BAND), model, reference).error[: len(textbook)])
+    assert errors.mean() == pytest.approx(textbook.mean(), rel=0.01)
 
 
 @pytest.mark.parametrize("reference", [sine(1000), rigs.square(1000)], ids=["sine", "steps"])
@@ -147,7 +185,11 @@ def test_a_constant_load_is_rejected_and_moves_no_edge(reference, load):
     assert np.abs(run.error[1500:1950]).max() < COUNT
 
 
-@pytest.mark.parametrize("reference", [constant(0.3, 5000), sine(5000)], ids=["rest", "sine"])
+@pytest.mark.parametrize(
+    "reference",
+    [constant(0.3, 5000), sine(5000), sine(5000, period=1100)],
+    ids=["rest", "sine", "slow sine"],
+)
 def test_a_load_that_comes_and_goes_moves_no_edge(reference):
     model, loads = rigs.torsion_model(), np.random.default_rng(0).uniform(-0.15, 0.15, 20)
     changes = {100 + 237 * i: actuator(rigs.BAND, load=load) for i, load in enumerate(loads)}

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import exported
+import rigs
 from commissioned import level, tuned
 from ddeso_config import config as configs
 from faulty_rigs import failing
@@ -121,6 +122,19 @@ def test_wear_that_proves_to_be_a_weaker_motor_is_taken_back_alike(tmp_path):
     kind = changing("GravityArm", "gain", 0.67, 0)
     step, *_ = agreed(tmp_path, study("GravityArm", np.vstack(waves)[:2000], kind, seed=2))
     assert step.observer.upcoming.changes[0, 1] == pytest.approx(1.5, rel=0.15)
+
+
+def test_a_wider_band_is_found_alike_on_a_slow_sine(tmp_path):
+    band, model = (-0.33, 0.28), rigs.torsion_model()
+
+    def start():
+        plant = rigs.torsion(changes={300: rigs.actuator(band)})
+        return plant.advance, [0.0], plant.y
+
+    wanted = rigs.sine(3300, period=2000)
+    own = exported.Study(model, configs.load("torsion"), start, wanted, model.horizon)
+    step, *_ = agreed(tmp_path, own)
+    assert step.estimate.dead_zone[0] == pytest.approx(band, abs=0.04)
 
 
 def test_a_loop_that_oscillates_gets_the_safe_input_for_good(tmp_path):

@@ -167,12 +167,14 @@ def _headings(data: Data, model: Model) -> None:
 def _adaptation(data: Data, model: Model, observer: ObserverConstants) -> None:
     change = _by_channel(observer.change)
     data.table("change_gain", change, "From three windows to the last change of the mismatch.")
-    none = edges.EdgeConstants(np.zeros(data["KNOTS"]), 0.0, 0.0, np.zeros(0), (0.0, 0.0))
+    none = edges.EdgeConstants(np.zeros(data["KNOTS"]), 0.0, 0.0, np.zeros(0), (0.0, 0.0), 0, 0.0)
     for name, field, meaning in (
         ("edge_offsets", "offsets", "Of the candidates from an edge."),
         ("inner", "inner", "A command that neither edge passes."),
         ("edge_tolerance", "tolerance", "A miss that means nothing; 0 if no edge may move."),
         ("trusted", "trusted", "The commands that the shapes are known for."),
+        ("edge_output", "output", "The output that the input moves most."),
+        ("edge_far", "far", "A way of that output which is no flicker."),
     ):
         data.table(name, [getattr(own or none, field) for own in observer.edges], meaning)
     if data["DRAGS"]:

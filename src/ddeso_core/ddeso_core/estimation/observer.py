@@ -83,7 +83,7 @@ class ObserverConstants(NamedTuple):
         change = slow - np.roll(slow, -window, axis=1)
         mean = np.mean([np.roll(slow, -shift, axis=1) for shift in range(window)], axis=0)
         edges = [
-            EdgeConstants.of(chain, model.input_range[i], model.change_noise[i], -change[i, :, i])
+            EdgeConstants.of(model, i, -change[i, :, i])
             if chain.band.lower < chain.band.upper or not chain.curve
             else None
             for i, chain in enumerate(model.actuator)
@@ -259,7 +259,8 @@ class Observer(Rebuilt):
                 upcoming = upcoming if later is chain else upcoming.with_chain(i, later)
             # Only while the rig keeps its direction are friction and backlash constant.
             if edges and heading and self.adapt:
-                edges.update(recent[1:, i], float(change[i]) * inertia / gains[i])
+                miss = float(change[i]) * inertia / gains[i]
+                edges.update(recent[1:, i], recent[1:, inputs:], miss)
         self._steady, self._actuator, self.upcoming = load, actuators, upcoming
         if free and upcoming is not actuators:
             self._due = self._seen + self._window

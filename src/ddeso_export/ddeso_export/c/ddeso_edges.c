@@ -3,6 +3,7 @@
  * Every pair of edges on a grid around the present one predicts the change from one window to the
  * next, and collects a cost for its misses. Another pair takes over only if it misses by far less,
  * predicts the motion that the rig did make, and does better than a mere change of the gain.
+ * In a slow motion it is enough that it closely explains the misses at each turn of the rig.
  *
  * A window is weighed during the next one, a few columns or rows of the grid at each step. */
 #include "ddeso_internal.h"
@@ -55,21 +56,47 @@ static int swings(ddeso_edges *edges, real miss)
 static void forget(ddeso_edges *edges)
 {
     for (int k = 0; k < KNOTS; k++) clear(edges->cost[k], KNOTS);
-    edges->motion = edges->moves = edges->overlap = edges->misses = 0;
+    edges->motion = edges->moves = edges->overlap = edges->misses = edges->turns = 0;
 }
 
-void ddeso_edges_begin(ddeso_edges *edges, int input, const real *u, real miss)
+/* Between two spells of misses, the rig must go the other way than it did before. */
+static void count_turns(ddeso_edges *edges, int input, real command, real place, int is_suspicious)
+{
+    if (!is_suspicious) {
+        if (!edges->is_marked) {
+            edges->mark = place;
+            edges->command = command;
+        }
+        const real gone = place - edges->mark;
+        if (magnitude(gone) > magnitude(edges->furthest)) edges->furthest = gone;
+    } else {
+        edges->turns *= EDGES_FORGETS;
+        if (magnitude(edges->furthest) > ddeso_edge_far[input]) {
+            edges->turns = edges->furthest * edges->went < 0 ? edges->turns + 1 : 0;
+            edges->went = edges->furthest;
+            edges->drove[0] = edges->drove[1];
+            edges->drove[1] = edges->command;
+        }
+        edges->furthest = 0;
+    }
+    edges->is_marked = !is_suspicious;
+}
+
+void ddeso_edges_begin(ddeso_edges *edges, int input, const real *u, const real *y, real miss)
 {
     if (edges->is_stale) forget(edges);
     edges->is_stale = 0;
     const int is_suspicious = magnitude(miss) > ddeso_edge_tolerance[input];
     edges->settling -= is_suspicious && edges->settling > 0;
     edges->is_tonal = swings(edges, miss);
+    enum { MIDDLE = COMMANDS - DDESO_SPAN + DDESO_SPAN / 2 };
+    count_turns(edges, input, u[MIDDLE], y[MIDDLE], is_suspicious);
     if (!is_suspicious && edges->cost[EDGES_SIDE][EDGES_SIDE] < EDGES_ENOUGH / 20) return;
     for (int k = COMMANDS - DDESO_SPAN; k < COMMANDS; k++) {
         if (u[k] < ddeso_trusted[input][0] || u[k] > ddeso_trusted[input][1]) return;
     }
     edges->miss = miss;
+    edges->kept = is_suspicious ? EDGES_FORGETS : EDGES_KEEPS;
     edges->tasks = 2 * KNOTS + 1;
 }
 
@@ -80,10 +107,10 @@ static void weigh_present(ddeso_edges *edges, int input, const real *u)
     const real move = predicted(edges, input, u, EDGES_SIDE, -1) + edges->above[EDGES_SIDE];
     const real motion = larger(magnitude(move + miss) - tolerance / 2, 0);
     const real scale = magnitude(miss) > tolerance ? 1 / (tolerance * tolerance + miss * miss) : 0;
-    edges->motion = EDGES_FORGETS * edges->motion + scale * motion * motion;
-    edges->moves = EDGES_FORGETS * edges->moves + scale * move * move;
-    edges->overlap = EDGES_FORGETS * edges->overlap + scale * move * miss;
-    edges->misses = EDGES_FORGETS * edges->misses + scale * miss * miss;
+    edges->motion = edges->kept * edges->motion + scale * motion * motion;
+    edges->moves = edges->kept * edges->moves + scale * move * move;
+    edges->overlap = edges->kept * edges->overlap + scale * move * miss;
+    edges->misses = edges->kept * edges->misses + scale * miss * miss;
     edges->move = move;
     edges->least = REAL_MAX;
 }
@@ -95,7 +122,7 @@ static void weigh_row(ddeso_edges *edges, int input, const real *u, int row)
     const real below = predicted(edges, input, u, row, -1) - edges->move - miss;
     for (int column = 0; column < KNOTS; column++) {
         const real off = larger(magnitude(below + edges->above[column]) - tolerance / 2, 0);
-        const real cost = EDGES_FORGETS * edges->cost[row][column] + scale * off * off;
+        const real cost = edges->kept * edges->cost[row][column] + scale * off * off;
         const real priced = cost + EDGES_DISTANCE * (real)(away(row) + away(column));
         edges->cost[row][column] = cost;
         if (priced < edges->least) {
@@ -119,9 +146,15 @@ static void decide(ddeso_edges *edges, int input)
         larger(magnitude(low - edges->band.lower), magnitude(high - edges->band.upper));
     const int mends =
         present > EDGES_TO_MEND && best < EDGES_MENDED * present && way < edges->reach;
-    const int is_load = edges->is_tonal && high - low > edges->band.upper - edges->band.lower;
-    const int starts = present > EDGES_ENOUGH && is_lively && best < most;
-    const int moves = !is_load && (edges->settling ? mends : starts);
+    const real slack = (EDGES_GROWTH - 1) / 2 * way + ddeso_edge_tolerance[input];
+    const int is_beyond = smaller(edges->drove[0], edges->drove[1]) < low + slack &&
+                          larger(edges->drove[0], edges->drove[1]) > high - slack;
+    const int has_turned = edges->turns > EDGES_TURNS;
+    const int is_load = edges->is_tonal || (has_turned && !is_beyond);
+    const int widens = high - low > edges->band.upper - edges->band.lower;
+    const int starts = (present > EDGES_ENOUGH && is_lively && best < most) ||
+                       (has_turned && present > EDGES_AT_TURNS && best < EDGES_CLOSELY * present);
+    const int moves = !(is_load && widens) && (edges->settling ? mends : starts);
     if (moves) {
         edges->reach = edges->settling ? edges->reach - way : way;
         if (!edges->settling) edges->settling = EDGES_SETTLING;

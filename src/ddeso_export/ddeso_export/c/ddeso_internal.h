@@ -182,7 +182,7 @@ void ddeso_adapt(const ddeso_observer *observer, ddeso_actuator *actuators, int 
 
 /* `u` holds three windows of commands, padded in front. `miss` is the change over the last window
  * that the band as it stands leaves unexplained. */
-void ddeso_edges_begin(ddeso_edges *edges, int input, const real *u, real miss);
+void ddeso_edges_begin(ddeso_edges *edges, int input, const real *u, const real *y, real miss);
 
 /* Does at most so many of the 2 * DDESO_KNOTS + 1 tasks that weigh those same commands. */
 void ddeso_edges_work(ddeso_edges *edges, int input, const real *u, int most);

@@ -140,7 +140,8 @@ void ddeso_adapt(const ddeso_observer *observer, ddeso_actuator *actuators, int 
         /* Only while the rig keeps its direction are friction and backlash constant. */
         if (heading != 0 && ddeso_edge_tolerance[i] > 0) {
             const real commanded = miss[i] * by.inertia / ddeso_mapped_gain(i, now);
-            ddeso_edges_begin(&actuators[i].edges, i, observer->samples[i] + START, commanded);
+            const real *y = observer->samples[DDESO_INPUTS + ddeso_edge_output[i]] + START;
+            ddeso_edges_begin(&actuators[i].edges, i, observer->samples[i] + START, y, commanded);
         }
     }
 }

@@ -61,10 +61,13 @@ typedef struct {
     ddeso_real cost[DDESO_KNOTS][DDESO_KNOTS];
     ddeso_real motion, moves, overlap, misses; /* fading sums, which a new pair must beat */
     ddeso_real above[DDESO_KNOTS];             /* the change that each upper edge predicts */
-    ddeso_real miss, move, least;
+    ddeso_real miss, move, least, kept;
     ddeso_real recent[2], swing[3]; /* the last misses, and fading sums that tell a tone in them */
     ddeso_real reach;               /* how far the last move may still be mended */
-    int best, tasks, is_tonal;
+    ddeso_real mark, command;       /* the output and the command when the misses last ended */
+    ddeso_real furthest, went;      /* the rig's way since then, and the one before */
+    ddeso_real turns, drove[2];     /* a fading count, and the commands of the last two ways */
+    int best, tasks, is_tonal, is_marked;
     int is_stale; /* the costs are of another rig, so the next window starts them afresh */
     int settling; /* suspicious windows for which the last move may still be mended */
 } ddeso_edges;
