@@ -132,6 +132,12 @@ def test_a_load_that_turns_round_near_the_turns_of_a_slow_sine_is_no_dead_zone(e
     assert own.estimate.dead_zone.tolist() == own.model.dead_zone.tolist()
 
 
+def test_steps_of_the_load_in_the_midst_of_a_motion_are_no_dead_zone():
+    rig, own = RIGS["Servo"](run=1), loop("Servo")
+    run(own, rig, by_hand.reference(rig, "sine", 1500), lambda k: 0.1 * (0, -1, 0.6)[k // 337 % 3])
+    assert own.estimate.dead_zone.tolist() == own.model.dead_zone.tolist()
+
+
 def test_cogging_is_found_as_a_map_stored_and_cancelled(tmp_path):
     model, _ = tuned("LinearMotor")
     model.save(tmp_path / "model.yaml")

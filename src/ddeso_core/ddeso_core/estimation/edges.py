@@ -76,7 +76,8 @@ class EdgeConstants(NamedTuple):
         # Beyond the records a curve is a guess, and its misses there are not the band's.
         low, high = input_range.tolist() if chain.curve else (-np.inf, np.inf)
         tolerance = max(TOLERATED * model.change_noise[channel], spacing)
-        far = FAR * float(model.rest_tolerance[output])
+        # With friction or backlash the windows around a turn are left out, so none can be counted.
+        far = np.inf if chain.motion_parts else FAR * float(model.rest_tolerance[output])
         return cls(offsets, band.inverse(0.0), tolerance, weights, (low, high), output, far)
 
 
