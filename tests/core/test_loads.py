@@ -138,6 +138,20 @@ def test_steps_of_the_load_in_the_midst_of_a_motion_are_no_dead_zone():
     assert own.estimate.dead_zone.tolist() == own.model.dead_zone.tolist()
 
 
+@pytest.mark.parametrize(
+    ("name", "wave", "load"),
+    [
+        ("CleanServo", "square", lambda k: 0.06 * (-1) ** (k // 250)),
+        ("CoupledDrives", "sine", lambda k: 0.06 * (-1) ** (k // 130)),
+        ("Servo", "sine", lambda k: 0.02 * np.sin(3 * np.pi * k / 250)),
+    ],
+)
+def test_edges_that_explain_only_part_of_a_load_are_not_taken(name, wave, load):
+    rig, own = RIGS[name](run=1), loop(name)
+    run(own, rig, by_hand.reference(rig, wave, 4000), load)
+    assert own.estimate.dead_zone == pytest.approx(own.model.dead_zone, abs=0.05)
+
+
 def test_cogging_is_found_as_a_map_stored_and_cancelled(tmp_path):
     model, _ = tuned("LinearMotor")
     model.save(tmp_path / "model.yaml")
