@@ -5,10 +5,12 @@ import pytest
 
 from ddeso_config import config as configs
 from ddeso_core import Controller, Observer, model_file
-from ddeso_core.errors import RunError
-from ddeso_ident.commissioning import commission
+from ddeso_core.errors import ConfigError, RunError
+from ddeso_ident.commissioning import commission, modelling
 from ddeso_ident.commissioning.host import Host
 from ddeso_ident.commissioning.procedure import Commissioning
+from ddeso_ident.tuning import search
+from ddeso_ident.validation.verdict import CAUTION, GOOD, Verdict
 from odd_rigs import ODD, configured
 from plant_sim.gallery import CoupledDrives, Pendulum, StickyServo, by_hand
 
@@ -47,6 +49,20 @@ def test_the_same_seed_gives_the_same_model_and_another_seed_other_records():
         inputs.append(u := work.step(u, y))
         y = other.step(u)
     assert inputs[-1] not in first.records[0].pieces[0][0]
+
+
+@pytest.mark.parametrize("level", [GOOD, CAUTION])
+def test_a_refusal_to_tune_casts_doubt_on_the_model_only_if_its_verdict_does(level, monkeypatch):
+    def refuse(*_):
+        raise ConfigError("It is out of reach.")
+
+    fit, verdict = modelling.fit, Verdict(level, ["It is not linear."], "")
+    monkeypatch.setattr(modelling, "fit", lambda *given: fit(*given)._replace(verdict=verdict))
+    monkeypatch.setattr(search, "tune", refuse)
+    with pytest.raises(RunError, match=r"No tuning was found\. It is out of reach") as caught:
+        commission(configured(ODD["exact"]()), ODD["exact"]())
+    for doubt in ("model itself may be at fault", "It is not linear.", "signals.uncontrolled"):
+        assert (doubt in str(caught.value)) == (level == CAUTION)
 
 
 def changed_after_the_records(gain):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ddeso_core.arrays import Array, Record
 from ddeso_ident.commissioning.space import Space
+from ddeso_ident.validation.verdict import GOOD, Verdict
 
 _STABILISE = "If the rig is unstable, add a `stabiliser` section with a rough gain or PID."
 AT_REST = (
@@ -149,6 +150,16 @@ def no_model(reason: str, pieces: Sequence[Record]) -> str:
     )
     in_pieces = len(lengths) > 3 and sum(lengths) < 500 * len(lengths)
     return f"The records give no usable model. {reason}{broken * in_pieces}"
+
+
+def no_tuning(reason: str, verdict: Verdict) -> str:
+    """Tuning failed on the model. A doubt about that model is told too."""
+    doubt = (
+        f" The model itself may be at fault, since its verdict is '{verdict.level}'. "
+        f"{' '.join(verdict.findings[:1])} A load that varies during the records also spoils a "
+        "model: remove it, or measure it and list it in signals.uncontrolled."
+    )
+    return f"No tuning was found. {reason}{doubt * (verdict.level != GOOD)}"
 
 
 def no_trial_passed(failures: Sequence[str]) -> str:

@@ -302,7 +302,7 @@ class Commissioning:
             except DdesoError as error:
                 if self._trials:
                     break
-                raise self._refusal(f"No tuning was found. {error}") from None
+                raise self._refusal(faults.no_tuning(str(error), fit.verdict)) from None
             experiment.advice, first = faults.TRYING, experiment.used
             passed = yield from trials.tried(
                 experiment, fit.model, tuned, found.visible, self._trials
