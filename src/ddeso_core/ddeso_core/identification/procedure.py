@@ -10,23 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from ddeso_core.arrays import Array, Record, checked_records, whole_number
+from ddeso_core.arrays import Record, checked_records, whole_number
 from ddeso_core.errors import ConfigError, DataError, suggest
 from ddeso_core.estimation import projection
-from ddeso_core.identification import feedback_records, surroundings, time_scale
+from ddeso_core.identification import feedback_records, surroundings, time_scale, windows
 from ddeso_core.identification.actuator_fit import Found, fit_actuators, kinds_by_input
 from ddeso_core.identification.hankel import excitation_condition, triangle, window_count
+from ddeso_core.identification.noise import scatter, sensor
 from ddeso_core.identification.predictors import REGULARISATIONS, Form, Predictor, Regression
+from ddeso_core.identification.windows import LONGEST_WINDOW
 from ddeso_core.model import Model
 from ddeso_core.signals import Signals
 
 MOST_CHANNELS = 32
-LONGEST_WINDOW = 500
-MOST_COLUMNS = 3000  # channels times (past + horizon): the width of the Hankel matrix
-MOST_TUNING_SAMPLES = 50_000  # settings are chosen on this many; the final fit takes them all
-PASTS = (5, 10, 15, 20, 30, 40)
 CLEARLY_BETTER = 0.98  # a gain that is a tenth off adds only about a tenth to an encoder's error
-PAST_SLACK = 1.05  # the shortest past wins whose error is within this factor of the best
 
 
 def identify(
@@ -88,8 +85,8 @@ def identify(
     with threadpool_limits(1):
         stretch = (horizon is None and time_scale.stretch(data)) or 1
         horizon = horizon or stretch * time_scale.HORIZON
-        first = past or stretch * max(_possible_pasts(data, horizon, stretch)[:3])
-        data = _usable(data, max(first + horizon, 2 * (observer_window or first)))
+        first = past or stretch * max(windows.possible_pasts(data, horizon, stretch)[:3])
+        data = windows.usable(data, max(first + horizon, 2 * (observer_window or first)))
         excitation_condition(data, max(first + horizon, observer_window or first))
         feedback = feedback_records.has_feedback(data)
         found, recorded = _take_out_actuator(data, first, horizon, kinds, feedback)
@@ -102,19 +99,19 @@ def identify(
             )
         elif feedback:
             order = max(
-                stretch * _possible_pasts(data, 1, stretch)[: 5 if stretch == 1 else 3][-1],
+                stretch * windows.possible_pasts(data, 1, stretch)[: 5 if stretch == 1 else 3][-1],
                 past or 0,
             )
-            linear = _usable(recorded, order + 1)
+            linear = windows.usable(recorded, order + 1)
             linear = feedback_records.reopened(
                 linear, order, max(order + horizon, observer_window or 0)
             )
         # A map's own error hides what a longer past gains, and a short one misstates the margins.
         least = first * any(chain.load for chain in found.actuators)
-        past = past or max(_choose_past(linear, horizon, stretch, data), least)
+        past = past or max(windows.choose_past(linear, horizon, stretch, data), least)
         window = observer_window or past
         depth = max(past + horizon, 2 * window)
-        data, recorded, linear = (_usable(each, depth) for each in (data, recorded, linear))
+        data, recorded, linear = (windows.usable(each, depth) for each in (data, recorded, linear))
         weights = _record_weights(linear, past)
         incremental, regularisation = _fit(
             linear, predictor, past, horizon, weights, regularisation
@@ -130,7 +127,7 @@ def identify(
         else:
             gain = projection.effective_gain(linear, window, visible, weights)
             gain = projection.with_steady_state_of(slow_gain, gain, linear)
-        rest_tolerance, resolution, noise = _sensor(recorded, absolute)
+        rest_tolerance, resolution, noise = sensor(recorded, absolute)
         if still := surroundings.unmoved(recorded):
             incremental = surroundings.held(incremental, still, y_all.mean(axis=0), absolute=False)
             absolute = surroundings.held(absolute, still, y_all.mean(axis=0), absolute=True)
@@ -150,8 +147,8 @@ def identify(
             actuator=found.actuators,
             actuator_error=found.errors,
             input_range=np.column_stack([u_all.min(axis=0), u_all.max(axis=0)]),
-            estimate_noise=_scatter(recorded, gain),
-            change_noise=_scatter(recorded, slow_gain, window),
+            estimate_noise=scatter(recorded, gain),
+            change_noise=scatter(recorded, slow_gain, window),
             rest_tolerance=rest_tolerance,
             resolution=resolution,
             noise=noise,
@@ -196,76 +193,6 @@ def _positive(value: object) -> bool:
     return isinstance(value, Real) and 0 < float(value) < math.inf
 
 
-def _samples_needed(data: Sequence[Record], depth: int) -> int:
-    """Half as many windows again as there are coefficients in a row, so some can be held out."""
-    return math.ceil(1.5 * (data[0][0].shape[1] + data[0][1].shape[1]) * depth) + depth + 1
-
-
-def _usable(data: Sequence[Record], depth: int) -> list[Record]:
-    """The records that are long enough for windows of `depth` samples."""
-    columns = (data[0][0].shape[1] + data[0][1].shape[1]) * depth
-    if columns > MOST_COLUMNS:
-        raise ConfigError(
-            f"The windows need {columns} columns, and the limit is {MOST_COLUMNS}. "
-            "Shorten past, horizon or observer_window; decimate to cover the same time."
-        )
-    usable = [record for record in data if len(record[0]) > 2 * (depth + 2)]
-    needed = _samples_needed(data, depth)
-    if window_count(usable, depth + 2) + depth + 1 < needed:
-        raise DataError(
-            f"Too little data: these windows need at least {needed} samples in a row, and the "
-            f"longest record has {max(len(u) for u, _ in data)}. "
-            "Record for longer, or shorten past, horizon and observer_window."
-        )
-    for number, spread in enumerate(np.ptp(np.vstack([y for _, y in usable]), axis=0), start=1):
-        if spread == 0:
-            raise DataError(
-                f"Output {number} never changes. Check the sensor, or excite with a larger input."
-            )
-    return usable
-
-
-def _tuning_part(data: Sequence[Record]) -> list[Record]:
-    share = MOST_TUNING_SAMPLES / sum(len(u) for u, _ in data)
-    lengths = [max(int(share * len(u)), 8 * LONGEST_WINDOW) for u, _ in data]
-    return [(u[:n], y[:n]) for (u, y), n in zip(data, lengths, strict=True)]
-
-
-def _possible_pasts(data: Sequence[Record], horizon: int, stretch: int) -> list[int]:
-    possible = []
-    for past in PASTS:
-        try:
-            # With twice the depth, what is held out still leaves a well-determined fit.
-            _usable(data, 2 * (stretch * past + horizon))
-        except (DataError, ConfigError):
-            break
-        possible.append(past)
-    return possible or [PASTS[0]]
-
-
-def _choose_past(
-    data: Sequence[Record], horizon: int, stretch: int, taken: Sequence[Record]
-) -> int:
-    """With a `stretch`, it is chosen on records that are as much coarser.
-
-    Its windows must fit into the records as they were `taken`.
-    """
-
-    def fits(past: int) -> bool:
-        depth = max(stretch * past + whole, 2 * stretch * past)
-        return window_count(taken, depth + 2) + depth + 1 >= _samples_needed(taken, depth)
-
-    whole = horizon
-    data, horizon = time_scale.coarser(data, stretch), horizon // stretch
-    # A stretched window is costly, and averages out more noise anyway.
-    pasts, scores = _possible_pasts(data, horizon, 1)[: None if stretch == 1 else 4], {}
-    for past in filter(fits, pasts) if len(pasts) > 1 else ():
-        part = _tuning_part(_usable(data, 2 * (past + horizon)))
-        scores[past] = Regression(part, "incremental", past, horizon).validate(part)[1]
-    good = (past for past, score in scores.items() if score <= PAST_SLACK * min(scores.values()))
-    return stretch * next(good, PASTS[0])
-
-
 def _fit(
     data: Sequence[Record],
     form: Form,
@@ -276,7 +203,7 @@ def _fit(
 ) -> tuple[Predictor, float]:
     regression = Regression(data, form, past, horizon)
     if regularisation is None:
-        regularisation, _ = regression.validate(_tuning_part(data), weights)
+        regularisation, _ = regression.validate(windows.tuning_part(data), weights)
     return regression.fit(data, regularisation, weights), float(regularisation)
 
 
@@ -297,12 +224,12 @@ def _take_out_actuator(
 
     def misfit(records: Sequence[Record]) -> float:
         regression = Regression(records, "incremental", past, horizon)
-        factor = regression.factor(_tuning_part(records))
+        factor = regression.factor(windows.tuning_part(records))
         return float(
             regression.errors(factor, regression.solve(factor, REGULARISATIONS[0]))[-1].prod()
         )
 
-    if window_count(data[1:], past + horizon) > _samples_needed(data, past + horizon):
+    if window_count(data[1:], past + horizon) > windows.samples_needed(data, past + horizon):
         for quick in (True, False):
             found = fit_actuators(data[1:], past, horizon, kinds, feedback=feedback, quick=quick)
             mapped = through(found)
@@ -317,7 +244,7 @@ def _take_out_actuator(
 
 def _record_weights(data: Sequence[Record], past: int) -> list[float]:
     """One over each record's prediction error, so that unexplained mismatch does little harm."""
-    part = _tuning_part(data)
+    part = windows.tuning_part(data)
     regression = Regression(part, "absolute", past, 1)
     factors = [regression.factor([record]) for record in part]
     counts = np.array([len(u) - past for u, _ in part])
@@ -332,39 +259,3 @@ def _record_weights(data: Sequence[Record], past: int) -> list[float]:
         error = np.where(long, error, np.maximum(error, error[long].max()))
         weights = np.maximum(error.min() / error, 1e-12)
     return list(weights)
-
-
-def _scatter(linear: Sequence[Record], gain: projection.Gain, lag: int = 0) -> Array:
-    """Of an estimate where there is no mismatch, or with `lag`, of its change over that time."""
-    estimates = [gain.apply(v, y) for v, y in linear]
-    return _spread(
-        np.vstack([d[lag:] - d[:-lag] if lag else d - d.mean(axis=0) for d in estimates])
-    )
-
-
-def _spread(values: Array) -> Array:
-    """The standard deviation of centred normal values, by a rule that outliers do not sway."""
-    return 1.4826 * np.median(np.abs(values), axis=0)
-
-
-def _sensor(linear: Sequence[Record], absolute: Predictor) -> Array:
-    """Each output's rest tolerance, its count, and its noise.
-
-    The first two are half a count and a count for a clean encoder, and the noise's standard
-    deviation and zero for a noisy sensor.
-    """
-    error = _spread(np.vstack([projection.prediction_error(absolute, v, y) for v, y in linear]))
-    # White sensor noise reaches that error once directly, and through the output's own past.
-    own_past = np.einsum("iji->ij", absolute.p2.reshape(len(error), -1, len(error)))
-    noise = error / np.sqrt(1 + np.sum(own_past**2, axis=1))
-    tolerances = []
-    for y, level in zip(np.vstack([y for _, y in linear]).T, noise, strict=True):
-        gaps = np.diff(np.unique(y))
-        gaps = gaps[gaps > 1e-9 * np.ptp(y)]
-        count = float(np.median(gaps[gaps < 1.5 * gaps.min()]))
-        on_grid = np.mean(np.abs(gaps / count - np.rint(gaps / count)) < 0.1) > 0.9
-        if on_grid and level < count:
-            tolerances.append((0.5001 * count, count, level))
-        else:
-            tolerances.append((max(level, 1e-4 * y.std()), 0.0, level))
-    return np.array(tolerances).T.copy()
