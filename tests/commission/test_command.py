@@ -177,7 +177,8 @@ def test_armed_hardware_is_recorded_and_ends_at_zero_volts(processes, tmp_path):
     trace = tmp_path / "trace.jsonl"
     env = standin(trace, clock="commands")
     run = processes.ddeso("commission", "qube3", "--out", "out", "--arm", env=env)
-    wait(lambda: trace.exists() and trace.read_bytes().count(b'"sample"') > 2500)
+    # The watch has passing doubts until about sample 700, and a stop in one drops the record.
+    wait(lambda: trace.exists() and trace.read_bytes().count(b'"event": "sample"') > 1000)
     assert run.end(signal.SIGINT) == 1
     assert "records are kept" in run.output
     assert board_trace(trace, "write")[-1]["volts"] == 0
