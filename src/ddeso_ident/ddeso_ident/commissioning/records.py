@@ -7,6 +7,7 @@ import numpy as np
 from ddeso_core.arrays import Array, Record
 from ddeso_core.errors import RunError
 from ddeso_ident.commissioning import faults
+from ddeso_ident.commissioning.character import PASTS
 from ddeso_ident.commissioning.experiment import Experiment, Phase
 from ddeso_ident.commissioning.inquiry import Inquiry
 from ddeso_ident.commissioning.steering import Steering
@@ -61,7 +62,8 @@ class Exciter:
             steady = 0 if (design.size > before).any() else steady + 1
             shown = (np.ptp(experiment.recent(len(experiment) - first), axis=0) >= clear).all()
             enough = max(budget.brief(4), 2) if shown else 4 * BLOCK / length
-            if steady >= enough or len(experiment) > budget.recording / 2:
+            fits = len(experiment) - first > 4 * PASTS[0]  # fewer samples give no rough fit
+            if fits and (steady >= enough or len(experiment) > budget.recording / 2):
                 break
         self._inquiry.grown()
 
