@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 SEEDS ?= 3
+SEED ?= 0
+COUNT ?= 399
 BIN := $(VENV)/bin
 SHARE := $(VENV)/share/ddeso_bringup
 MEASURE := OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests/support $(BIN)/python
@@ -9,7 +11,7 @@ BUILD_INPUTS := pyproject.toml $(wildcard cmake/* firmware/*/* src/*/package.xml
 # Containers often set this. Each process of the tests would then compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs results bench install clean
+.PHONY: demo test lint docs population results bench install clean
 
 demo: install
 	$(BIN)/ddeso demo torsion --out out/torsion --force
@@ -21,6 +23,9 @@ docs: install $(VENV)/.docs
 	$(BIN)/python docs/generate.py
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs/site . build/site
 	@echo "Open build/site/index.html"
+
+population: install $(VENV)/.test
+	$(MEASURE) benchmarks/population_study.py --seed $(SEED) --count $(COUNT)
 
 results: install $(VENV)/.bench $(VENV)/.test
 	$(MEASURE) benchmarks/results.py $(if $(DATA),--data "$(DATA)")
