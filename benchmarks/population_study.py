@@ -48,6 +48,7 @@ FIGURES = {
     "the written PID's, under load steps": ratio("pid", "loads"),
     "the written PID's, on steps": ratio("pid", "steps"),
     "beyond the reference, in its widths": lambda case: case["strayed"],
+    "first forecast's error, as a factor": lambda case: max(case["forecast"], 1 / case["forecast"]),
     "CPU time, s": lambda case: case["cpu"],
 }
 
@@ -62,6 +63,7 @@ def summary(cases: list[Case]) -> str:
         return [name, *(sum(bool(case.get(key)) for case in group) for group in among)]
 
     def spread(values: list[float]) -> str:
+        values = [value for value in values if not math.isnan(value)]
         places = np.quantile(values or [math.nan], [0.5, 0.95, 1], method="inverted_cdf")
         return " / ".join(f"{place:.2f}" for place in places)
 
@@ -77,13 +79,14 @@ def summary(cases: list[Case]) -> str:
 
 
 def worst(cases: list[Case]) -> Iterator[str]:
-    for key in ("crash", "refusal", "unsettled", "invented"):
+    for key in ("crash", "refusal", "unsettled", "invented", "failed trials"):
         for case in (case for case in cases if case.get(key)):
             yield f"{key}: {case['number']} ({case['title']}): {str(case[key])[-220:]}"
     done = [case for case in cases if "ours" in case]
     for name, of in FIGURES.items():
         yield f"\nThe worst for {name}:"
-        for case in sorted(done, key=of, reverse=True)[:SHOWN]:
+        known = (case for case in done if not math.isnan(of(case)))
+        for case in sorted(known, key=of, reverse=True)[:SHOWN]:
             yield f"{of(case):8.2f}  {case['number']} ({case['title']})"
 
 

@@ -5,9 +5,12 @@ from array import array
 from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
+from contextlib import AbstractContextManager
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from threadpoolctl import ThreadpoolController
 
 from ddeso_core.errors import ConfigError, DataError, DdesoError
 
@@ -145,3 +148,15 @@ def widened(values: Array, columns: Sequence[int], width: int) -> Array:
     whole = np.zeros((*values.shape[:-1], width))
     whole[..., columns] = values
     return whole
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """One thread is faster on such narrow matrices, and gives the same bits on any core count."""
+    return _thread_pools().limit(limits=1)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
+
+    return ThreadpoolController()

@@ -71,7 +71,7 @@ def linear_rig(model: Model) -> LinearSystem:
     Raises:
         ConfigError: `model` is not a `Model`.
     """
-    a, b, c = (matrix.copy() for matrix in require_model(model).low_order)
+    a, b, c = (matrix.copy() for matrix in require_model(model).low_order.undelayed()[:3])
     return LinearSystem(a, b, c, np.zeros((model.outputs, model.inputs)), model.sample_time)
 
 

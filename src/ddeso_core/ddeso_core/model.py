@@ -11,6 +11,7 @@ from ddeso_core.actuators import Actuators
 from ddeso_core.arrays import Array
 from ddeso_core.errors import ConfigError, ModelError
 from ddeso_core.estimation.projection import Gain
+from ddeso_core.identification.dynamics import Dynamics
 from ddeso_core.identification.predictors import Predictor, Simulation
 from ddeso_core.identification.reduction import LowOrder, reduced, toeplitz
 from ddeso_core.signals import Signals
@@ -73,6 +74,8 @@ class Model:
     """(p,): the standard deviation of each output's noise in the records. Older files have none."""
     learns_loads: bool = True
     """Whether the observer looks for periodic loads and drifts. It does not for an older file."""
+    dynamics: Dynamics | None = None
+    """What the predictors were worked out from. None if they were fitted to the records directly."""
 
     @property
     def inputs(self) -> int:
@@ -115,9 +118,16 @@ class Model:
         least = np.where(self.resolution > 0, self.resolution / np.sqrt(12), self.rest_tolerance)
         return least if self.noise is None else np.maximum(least, self.noise)
 
+    @property
+    def delay(self) -> int:
+        """Samples by which the outputs are known to answer later than at the next one."""
+        return self.dynamics.plant.delay if self.dynamics else 0
+
     @cached_property
     def low_order(self) -> LowOrder:
         """The linear part with the fewest states that predict about as well as all of them."""
+        if self.dynamics:
+            return self.dynamics.plant
         span, samples = np.ptp(self.input_range, axis=1), max(self.past, self.horizon, 20)
         return reduced(self.absolute, span, self.sensor_noise, min(samples, 100))
 

@@ -7,6 +7,7 @@ import hashlib
 import json
 import sys
 from collections.abc import Iterable, Mapping
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -18,10 +19,12 @@ from ddeso_core.arrays import Array
 from ddeso_core.errors import ModelError, too_new
 from ddeso_core.estimation.projection import Gain
 from ddeso_core.files import parse_yaml
+from ddeso_core.identification.dynamics import Dynamics
 from ddeso_core.identification.predictors import Predictor
+from ddeso_core.identification.reduction import LowOrder
 from ddeso_core.signals import Signals
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 PREFIX = "ddeso_model"
 UNKNOWN = -1.0  # stands for an infinite standard error, which not every ROS 2 parses
 FIX = "Restore it, or make a new one with `ddeso identify`."
@@ -69,7 +72,7 @@ def from_values(parameters: Mapping[str, Any], name: str) -> dict[str, Any]:
 
 
 def _values(model: SimpleNamespace) -> dict[str, Any]:
-    signals, predictor = model.signals, model.predictor
+    signals = model.signals
     matrices = {
         **_actuator_values(model),
         "input_range": model.input_range,
@@ -81,9 +84,7 @@ def _values(model: SimpleNamespace) -> dict[str, Any]:
         **{f"gain_{part}": matrix for part, matrix in vars(model.gain).items()},
         **{f"slow_gain_{part}": matrix for part, matrix in vars(model.slow_gain).items()},
         **{f"absolute_{part}": matrix for part, matrix in vars(model.absolute).items()},
-        "p1": predictor.p1,
-        "p2": predictor.p2,
-        "gamma": predictor.gamma,
+        **_linear_values(model),
     }
     return {
         "format_version": model.format_version,
@@ -101,6 +102,35 @@ def _values(model: SimpleNamespace) -> dict[str, Any]:
         # ROS 2 would read a subnormal number as text.
         **{n: (m * (abs(m) >= sys.float_info.min)).ravel().tolist() for n, m in matrices.items()},
     }
+
+
+def _linear_values(model: SimpleNamespace) -> dict[str, Array]:
+    """Dynamics stand for the incremental predictor, whose size grows with the windows' square."""
+    if not model.dynamics:
+        return {name: getattr(model.predictor, name) for name in ("p1", "p2", "gamma")}
+    parts = model.dynamics.plant._asdict() | model.dynamics._asdict()
+    return {f"dynamics_{name}": np.asarray(parts[name]) for name in parts if name != "plant"}
+
+
+def _linear_fields(values: Mapping[str, Any], m: int, p: int) -> dict[str, Any]:
+    past, horizon = values["past"], values["horizon"]
+    if "dynamics_a" not in values:
+        columns = {"p1": past * m, "p2": past * p, "gamma": horizon * m}
+        parts = [_matrix(values, name, horizon * p, count) for name, count in columns.items()]
+        return {"predictor": Predictor(parts[0], parts[1], parts[2], np.zeros(horizon * p))}
+
+    def part(name: str, *shape: int) -> Array:
+        return _matrix(values, f"dynamics_{name}", *shape)
+
+    b = part("b", -1, m)
+    plant = LowOrder(part("a", len(b), -1), b, part("c", p, -1), int(part("delay")))
+    noise = part("k", -1, p), part("spread", p, p), float(part("drift")), part("floor", p)
+    dynamics = Dynamics(plant, *noise, part("span", m))
+    return {"predictor": dynamics.incremental(past, horizon), "dynamics": dynamics}
+
+
+def _matrix(values: Mapping[str, Any], name: str, *shape: int) -> Array:
+    return np.array(values[name], dtype=float).reshape(shape)
 
 
 def _actuator_values(model: SimpleNamespace) -> dict[str, Array]:
@@ -158,26 +188,19 @@ def _fields(values: Mapping[str, Any]) -> dict[str, Any]:
     m, p = len(values["input_names"]), len(values["output_names"])
     past, horizon, window = values["past"], values["horizon"], values["observer_window"]
 
-    def matrix(name: str, *shape: int) -> Array:
-        return np.array(values[name], dtype=float).reshape(shape)
+    matrix = partial(_matrix, values)
 
     def gain(name: str, depth: int) -> Gain:
         l_u, l_y = matrix(f"{name}_l_u", m, depth * m), matrix(f"{name}_l_y", m, depth * p)
         return Gain(l_u, l_y, matrix(f"{name}_offset", m))
 
-    rows = horizon * p
     return {
         "sample_time": values["sample_time"],
         "past": past,
         "horizon": horizon,
         "observer_window": window,
         "regularisation": values["regularisation"],
-        "predictor": Predictor(
-            matrix("p1", rows, past * m),
-            matrix("p2", rows, past * p),
-            matrix("gamma", rows, horizon * m),
-            np.zeros(rows),
-        ),
+        **_linear_fields(values, m, p),
         "absolute": Predictor(
             matrix("absolute_p1", p, past * m),
             matrix("absolute_p2", p, past * p),

@@ -24,6 +24,7 @@ class FittedRig:
         y: `(outputs,)`, the newest measurement.
         true_y: the same without the sensor's error.
         u: `(inputs,)`, the last command; at first, one that holds the rig at its start.
+        load: `(inputs,)`, which adds to the effective input. It may be set at any time.
 
     Raises:
         ConfigError: `model` is not a `Model`, or `start` does not fit its outputs.
@@ -48,10 +49,11 @@ class FittedRig:
         self._still, self._spring = model.holding()
         self._rest = self._still + self._spring @ self._start
         self._linear = Simulation(own, gain=gain)
-        self._count = model.resolution if sensor else np.zeros(outputs)
-        self._noise = np.where(model.resolution > 0, 0, model.rest_tolerance) * sensor
+        noise = np.where(model.resolution > 0, 0, model.rest_tolerance)
+        self._sensors = (np.column_stack([model.resolution, noise]) * sensor).tolist()
         self._random = np.random.default_rng(seed)
         self.u = self._chains.holding(self._rest, self._start)
+        self.load = [0.0] * inputs
         self.true_y = self._before = self._start.copy()
         self.y = self._measured()
 
@@ -68,7 +70,7 @@ class FittedRig:
             DataError: the command has the wrong shape or is not finite.
         """
         commands = sample(u, self._inputs, "u")
-        v = [chain.effective(x) for chain, x in zip(self._chains, commands, strict=True)]
+        v = [c.effective(x) + d for c, x, d in zip(self._chains, commands, self.load, strict=True)]
         for i, movers in enumerate(self._movers):
             if load := self._chains[i].load:
                 now, before = self.true_y[load.output], self._before[load.output]
@@ -85,8 +87,8 @@ class FittedRig:
         return self.y
 
     def _measured(self) -> Array:
-        y = self.true_y + self._noise * self._random.standard_normal(len(self._noise))
-        for i, count in enumerate(self._count.tolist()):
-            if count:
-                y[i] = np.rint(y[i] / count) * count
-        return y
+        y = self.true_y.tolist()
+        for j, (count, noise) in enumerate(self._sensors):
+            y[j] += noise * self._random.standard_normal()
+            y[j] = round(y[j] / count, 0) * count if count else y[j]
+        return np.array(y)

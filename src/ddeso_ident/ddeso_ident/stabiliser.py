@@ -10,11 +10,10 @@ from ddeso_core.arrays import Array, limit_pair, numbers, per_channel
 
 
 class Stabiliser:
-    """The PID of the configuration's `stabiliser` section. Call `add_to` once for each sample.
+    """The PID of the configuration's `stabiliser` section. Call one method for each sample.
 
     Attributes:
         given: Whether any gain is set. If none is, `add_to` changes no level.
-        signs: `(inputs, outputs)`, which way its gains take each input to move each output.
         setpoint: `(outputs,)`, where it holds the outputs.
 
     Raises:
@@ -27,7 +26,7 @@ class Stabiliser:
         kp, ki, kd = (_gain(getattr(settings, name), name, shape) for name in ("kp", "ki", "kd"))
         self._kp, self._ki, self._kd = kp, ki * config.sample_time, kd / config.sample_time
         self.given = bool(kp.any() or ki.any() or kd.any())
-        self.signs = np.sign(kp + ki + kd)
+        self._shift = np.linalg.pinv(kp)
         setpoint = config.reference.offset if settings.setpoint is None else settings.setpoint
         self.setpoint = per_channel(setpoint, shape[1], "stabiliser.setpoint")
         self._limits = limit_pair(config.guard.input_limits, shape[0], "guard.input_limits")
@@ -42,17 +41,24 @@ class Stabiliser:
         """The input `level` plus the PID's answer to the outputs `y`, within the input limits."""
         if not self.given:
             return level
-        error = self.setpoint - y
-        change = error - (error if self._before is None else self._before)
-        self._before = error
-        wanted = level + self._kp @ error + self._integral + self._kd @ change
+        wanted = level + self._answer(error := self.setpoint - y)
         u, growth = np.clip(wanted, *self._limits), self._ki @ error
         self._integral += np.where((wanted - u) * growth > 0, 0.0, growth)
         return u
 
-    def follow(self, y: Array) -> None:
-        """Takes in a sample that something else answers, to be ready to take over at the next."""
-        self._before = self.setpoint - y
+    def feedback(self, level: Array, y: Array) -> Array:
+        """What to add to the next level, where a level is to act as a change of the set-point.
+
+        The integral then does not undo it. `level` is the last input less the last feedback, and
+        counts from the safe input. So the integral follows whatever limits or replaces that input.
+        """
+        error = self.setpoint - y
+        self._integral += self._ki @ (error + self._shift @ level)
+        return self._answer(error)
+
+    def _answer(self, error: Array) -> Array:
+        change, self._before = error - (error if self._before is None else self._before), error
+        return self._kp @ error + self._integral + self._kd @ change
 
 
 def _gain(value: object, name: str, shape: tuple[int, int]) -> Array:

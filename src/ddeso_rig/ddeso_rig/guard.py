@@ -29,6 +29,7 @@ from ddeso_config.schema import Config
 from ddeso_core.arrays import limit_pair
 from ddeso_core.estimation.watch import OSCILLATING
 from ddeso_rig.board import safe_input
+from ddeso_rig.stops import AFTERWARDS
 
 DISARMED, WAITING, RUNNING, HOLDING = "disarmed", "waiting", "running", "holding"
 STOPPED, FINISHED = "stopped", "finished"
@@ -122,7 +123,7 @@ class Guard:
         if self.state != STOPPED:
             self._end = (STOPPED, reason)
         elif reason not in self.reason:
-            self._end = (STOPPED, f"{self.reason} Then, {reason}")
+            self._end = (STOPPED, f"{self.reason}{AFTERWARDS}{reason}")
 
     def offer(self, step: int, source: int, u: Sequence[float]) -> bool:
         """Whether this command will be applied at the next tick, if that comes on time."""

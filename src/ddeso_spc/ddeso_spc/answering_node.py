@@ -107,7 +107,7 @@ class AnsweringNode(DdesoNode):
         return {
             "the solver failed: fallback": self._fallbacks > before,
             "no measurement yet": answerer.follower.run is None,
-            "unstable tuning": answerer.controller.spectral_radius >= 1,
+            "unstable tuning": answerer.spectral_radius >= 1,
         }
 
     def health(self) -> Health:
@@ -115,7 +115,7 @@ class AnsweringNode(DdesoNode):
         figures = {
             "solver status": answerer.command.status,
             "compensation": answerer.command.compensation,
-            "spectral radius": f"{answerer.controller.spectral_radius:.4f}",
+            "spectral radius": f"{answerer.spectral_radius:.4f}",
             "gaps": answerer.follower.gaps,
             **{f"steps {status}": count for status, count in answerer.statuses.items()},
         }

@@ -32,12 +32,13 @@ class MessageController:
         pending: the measurement that has no answer yet.
         command: the last answer.
         warning: says so if the tuning is unstable.
+        spectral_radius: the controller's, which is too slow to work out between two steps.
         sentry: notices a rig that no longer answers, once it has been made active.
     """
 
     def __init__(self, kinds: Any, model: Model, settings: dict[str, Any]) -> None:
         controller, self.warning = warnings_as_text(lambda: _built(model, settings))
-        self.controller = controller
+        self.controller, self.spectral_radius = controller, controller.spectral_radius
         self.settings = settings
         self.sentry = Sentry(controller, active=False)
         self.follower = Follower(model, self._restart, self._observe, self._refill)
@@ -69,7 +70,7 @@ class MessageController:
     def retune(self, settings: dict[str, Any], *, allow_unstable: bool = False) -> None:
         """Whole or not at all. A change that makes a stable loop unstable is refused."""
         with warnings.catch_warnings():
-            lenient = allow_unstable or self.controller.spectral_radius >= 1
+            lenient = allow_unstable or self.spectral_radius >= 1
             warnings.simplefilter("ignore" if lenient else "error", UnstableTuningWarning)
             try:
                 if is_pid(settings) == is_pid(self.settings):
@@ -80,6 +81,7 @@ class MessageController:
             except UnstableTuningWarning as warning:
                 raise ConfigError(str(warning)) from None
         self.settings = self._commands.news = settings
+        self.spectral_radius = self.controller.spectral_radius
         self.sentry.retune(self.sentry.active, self.sentry.safe)
 
     def _observe(self, u_applied: Array, y: Array) -> None:

@@ -105,6 +105,10 @@ def judge(seed, number):
     except Exception:
         return found | {"crash": traceback.format_exc()}
     found |= {"cpu": time.process_time() - began, "samples": result.samples}
+    found["forecast"] = getattr(result, "expected", math.nan) / result.samples
+    found["failed trials"] = [
+        t.outcome for t in result.trials if t.failure and t is not result.plain
+    ]
     found |= {"strayed": strayed(rig), "invented": invented(result, rig)}
     model, config = result.final.model, result.final.config
     found["ours"] = errors(config, model, seed, number)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ddeso_core.actuators import Actuators
 from ddeso_core.arrays import FLOAT, Array, numbers, sample, widened
-from ddeso_core.control import problem
+from ddeso_core.control import problem, stability
 from ddeso_core.control.compensation import Compensation
 from ddeso_core.control.law import Law
 from ddeso_core.control.rejection import Gate
@@ -55,7 +55,6 @@ class Controller(Rebuilt):
             sensitivity allows. With None, they meet only the plan's integral action.
 
     Attributes:
-        spectral_radius: of the loop without limits on the identified predictor; stable below 1.
         fallbacks: steps so far on which the solver failed.
         starts_warm: the mode `learned` controls from the first sample on, and never fills.
 
@@ -135,15 +134,16 @@ class Controller(Rebuilt):
     def _adopt(self, settings: dict[str, Any]) -> None:
         """Swaps the law, and keeps the history."""
         law = Law.build(self._model, settings)
-        if law.spectral_radius >= 1 + 1e-9:
+        radius = None if law.stable else stability.spectral_radius(self._model, law.plan)
+        if not law.stable:
             warnings.warn(
                 f"This tuning is unstable on the identified predictor: its spectral radius is "
-                f"{law.spectral_radius:.4f}. Try terminal 'cost', a longer horizon, or "
+                f"{radius:.4f}. Try terminal 'cost', a longer horizon, or "
                 "`ddeso tune`.",
                 UnstableTuningWarning,
                 stacklevel=3,
             )
-        self.law, self.spectral_radius = law, law.spectral_radius
+        self.law, self._radius = law, radius
         self._gate = law.rejection and Gate(law.rejection, law.programme.layout.state)
         self._inverse.rest.heed(law.tuning.controlled)
         self._use(self.actuators)
@@ -152,6 +152,13 @@ class Controller(Rebuilt):
     def model(self) -> Model:
         """The model that the controller was made for."""
         return self._model
+
+    @property
+    def spectral_radius(self) -> float:
+        """Of the loop without limits on the identified predictor; stable below 1."""
+        if self._radius is None:
+            self._radius = stability.spectral_radius(self._model, self.law.plan)
+        return self._radius
 
     @property
     def compensation(self) -> str:

@@ -6,15 +6,32 @@ from ddeso_core.arrays import Array
 from ddeso_core.identification.predictors import Predictor
 
 
-def shift_points(count: int = 400) -> Array:
-    """Values of z on the unit circle, from a thousandth of the Nyquist frequency up to it."""
-    return np.exp(1j * np.pi * np.logspace(-3, 0, count))
+def shift_points(count: int = 400, lowest: float = 1e-3) -> Array:
+    """Values of z on the unit circle, from this share of the Nyquist frequency up to it."""
+    return np.exp(1j * np.pi * np.geomspace(lowest, 1, count))
+
+
+def points_for(past: int) -> Array:
+    """Those that show all that a law with this past does."""
+    return shift_points(max(400, 3 * past), min(1e-3, 0.05 / past))
+
+
+def even_points(count: int) -> Array:
+    """The upper half of `count` values of z that lie evenly around the circle, and miss z = 1."""
+    return np.exp(2j * np.pi * (np.arange(count // 2) + 0.5) / count)
+
+
+def largest_gain(response: Array) -> Array:
+    """`(points,)`: the largest singular value at each."""
+    if response.shape[1:] == (1, 1):
+        return np.abs(response[:, 0, 0])
+    return np.sqrt(np.linalg.eigvalsh(response.conj().swapaxes(1, 2) @ response)[:, -1])
 
 
 def lagged(weights: Array, channels: int, z: Array) -> Array:
     """The filter Σ W_j z^-j, of weights that are stored oldest first."""
     blocks = weights.reshape(len(weights), -1, channels)
-    return np.tensordot(z[:, None] ** -np.arange(blocks.shape[1])[::-1], blocks, (1, 1))
+    return np.tensordot(np.vander(1 / z, blocks.shape[1]), blocks, (1, 1))
 
 
 def transfer(absolute: Predictor, z: Array) -> Array:

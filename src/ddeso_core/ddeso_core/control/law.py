@@ -8,9 +8,8 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from ddeso_core.arrays import Array
+from ddeso_core.arrays import Array, one_thread
 from ddeso_core.control import problem, stability
 from ddeso_core.control.rejection import Rejection, design
 from ddeso_core.control.settings import Tuning
@@ -31,7 +30,8 @@ class Law:
         tuning: the same, checked.
         programme: the quadratic programme, with the answer to loads in it.
         solver: gives its first move.
-        spectral_radius: of the plan alone, without limits; stable below 1.
+        plan: K of Δv = K ξ for the plan alone, without limits.
+        stable: whether that is, on the identified predictor.
         rejection: the answer to loads, if the settings ask for one.
         limits: for each input, the lowest and the highest command, and its largest move.
     """
@@ -40,7 +40,8 @@ class Law:
     tuning: Tuning
     programme: problem.Problem
     solver: Solver
-    spectral_radius: float
+    plan: Array
+    stable: bool
     rejection: Rejection | None
     limits: list[list[float]]
 
@@ -66,14 +67,23 @@ class Law:
         tuning = Tuning.checked(model, settings)
         programme = problem.build(model, tuning)
         plan = programme.unconstrained[:, programme.layout.state]
-        radius = stability.spectral_radius(model, plan[: model.inputs])
-        if rejection := _answer_to_loads(model, tuning, plan) if radius < 1 else None:
+        stable = stability.is_stable(model, plan[: model.inputs])
+        if rejection := _answer_to_loads(model, tuning, plan) if stable else None:
             programme = programme.corrected(rejection.moves)
         solver = Solver(programme, model.inputs, tuning.solver)
         # Finite even with no limit, so that a plan which overflowed breaks it.
         step = np.minimum(tuning.move_limit, sys.float_info.max)
         limits = np.column_stack([*tuning.input_limits, step]).tolist()
-        return cls(deepcopy(settings), tuning, programme, solver, radius, rejection, limits)
+        return cls(
+            deepcopy(settings),
+            tuning,
+            programme,
+            solver,
+            plan[: model.inputs],
+            stable,
+            rejection,
+            limits,
+        )
 
 
 def _answer_to_loads(model: Model, tuning: Tuning, plan: Array) -> Rejection | None:
@@ -89,7 +99,7 @@ def _answer_to_loads(model: Model, tuning: Tuning, plan: Array) -> Rejection | N
     if key not in known:
         if len(known) >= MOST_DESIGNS:
             known.clear()
-        with threadpool_limits(1):  # which gives the same bits on any count of cores
+        with one_thread():
             known[key] = design(model, plan, tuning.output_weight, spans, tuning.peak_sensitivity)
     return known[key]
 

@@ -4,7 +4,8 @@ Everything that changes between steps lives in one vector x, and the programme i
 
     minimise ½ zᵀ H z + (F x)ᵀ z    subject to    L x ≤ A z ≤ U x
 
-where z holds the planned moves of the effective input.
+where z holds the planned moves of the effective input. Over a long horizon, later moves come in
+blocks of equal ones.
 """
 
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from ddeso_core.control.settings import Tuning
 from ddeso_core.model import Model
 
 MOST_TIGHTENING = 0.25  # of a limit's range, from each side: the terminal set is never empty
+MOST_MOVES, FEWEST_BLOCKS = 40, 10  # that are planned: over all inputs, and for each
 
 
 class Layout:
@@ -75,31 +77,58 @@ class Problem:
         return replace(self, linear=linear)
 
 
+def block_ends(model: Model) -> Array:
+    """The step after each block of moves. The first block is one step, and later ones grow."""
+    count, steps = max(MOST_MOVES // model.inputs, FEWEST_BLOCKS), model.horizon - model.delay
+    if steps <= count:
+        return np.arange(1, steps + 1)
+    ends = np.arange(1, count + 1) + (steps - count) * np.linspace(0, 1, count) ** 2
+    return np.rint(ends).astype(int)
+
+
+def blocking(model: Model) -> Array:
+    """From z to the moves of every step. Those too late to show within the horizon are zero."""
+    ends = block_ends(model)
+    block = np.searchsorted(ends, np.arange(model.horizon), side="right")
+    return np.kron(block[:, None] == np.arange(len(ends)), np.eye(model.inputs))
+
+
 def build(model: Model, tuning: Tuning) -> Problem:
     """Each signal below is a matrix that acts on [z; x], so the equations read as printed."""
     m, p, past, horizon = model.inputs, model.outputs, model.past, model.horizon
-    layout, predictor, size = Layout(model), model.predictor, horizon * m
-    moves, x = np.vsplit(np.eye(size + layout.size), [size])
+    layout, predictor, spread = Layout(model), model.predictor, blocking(model)
+    size = spread.shape[1]
+    moves, x = (
+        np.pad(spread, [(0, 0), (0, layout.size)]),
+        np.eye(layout.size, size + layout.size, size),
+    )
     past_moves, past_outputs, reference = (
         x[part] for part in (layout.past_moves, layout.past_outputs, layout.reference)
     )
 
+    outputs = np.pad(predictor.gamma @ spread, [(0, 0), (0, layout.size)])
+    on_x = outputs[:, size:]
+    on_x[:, layout.past_moves], on_x[:, layout.past_outputs] = predictor.p1, predictor.p2
     # P_d is the first block column of Γ, fed the change of d̂: P2 already sees a constant one.
-    outputs = predictor.p1 @ past_moves + predictor.p2 @ past_outputs + predictor.gamma @ moves
-    outputs += predictor.gamma[:, :m] @ x[layout.mismatch_change]
+    on_x[:, layout.mismatch_change] = predictor.gamma[:, :m]
     inputs = np.cumsum(moves.reshape(horizon, m, -1), axis=0) + x[layout.previous]
-    errors = outputs - reference
-    cost = errors.T @ np.kron(np.eye(horizon), tuning.output_weight) @ errors
-    cost += moves.T @ np.kron(np.eye(horizon), tuning.move_weight) @ moves
+    cost = np.zeros((size, size + layout.size))
+    for signal, weight in (
+        (outputs - reference, tuning.output_weight),
+        (moves, tuning.move_weight),
+    ):
+        priced = weight @ signal[:, :size].reshape(horizon, len(weight), size)
+        cost += priced.reshape(-1, size).T @ signal
 
-    limits = _Limits(model, tuning, x, layout)
-    limits.add(moves.reshape(horizon, m, -1), inputs, outputs.reshape(horizon, p, -1))
+    limits, last = _Limits(model, tuning, x, layout), block_ends(model) - 1
+    shown = outputs.reshape(horizon, p, -1)[last + model.delay]
+    limits.add(moves.reshape(horizon, m, -1)[last], inputs[last], shown)
     if tuning.terminal != "none":
         last_outputs = np.vstack([past_outputs, outputs])[-past * p :]
         last_moves = np.vstack([past_moves, moves])[-past * m :]
         state = np.vstack([last_moves, last_outputs - np.tile(reference[-p:], (past, 1))])
         to_go, gain = stability.riccati(model, tuning.output_weight, tuning.move_weight)
-        cost += state.T @ to_go @ state
+        cost += state[:, :size].T @ to_go @ state
         if tuning.terminal == "set":
             rows, margins = stability.tail(model, gain)
             move, travel, error = np.split(rows @ state, [m, 2 * m], axis=1)

@@ -12,6 +12,8 @@ from ddeso_core.model import Model
 DECAYED = 1e-3  # the invariant set looks ahead until responses fall to this share of their peak
 IGNORED = 1e-7  # of the weights on an output's past: a smaller sum is rounding error
 LONGEST_TAIL = 400
+BARELY = 1e-6  # a pole that is so little beyond the unit circle counts as on it
+FINE = 16  # frequencies for each sample of the past, at which a loop is looked at
 
 
 def state_space(model: Model) -> tuple[Array, Array, Array]:
@@ -28,18 +30,58 @@ def state_space(model: Model) -> tuple[Array, Array, Array]:
 
 
 def spectral_radius(model: Model, gain: Array) -> float:
-    """Of the loop Δu = gain ξ. Below one, it is stable on the identified predictor."""
+    """Of the loop Δu = gain ξ on the identified predictor. It is slow to find for a long past.
+
+    An output whose level the law ignores may stay at any level.
+    """
     a, b, _ = state_space(model)
-    return radius(model, gain, a + b @ gain)
-
-
-def radius(model: Model, gain: Array, closed: Array) -> float:
-    """Of that loop's matrix. An output whose level the law ignores may stay at any level."""
     on_outputs = gain[:, model.past * model.inputs :].reshape(model.inputs, model.past, -1)
     level, size = np.abs(on_outputs.sum(axis=1)).sum(axis=0), np.abs(on_outputs).sum(axis=(0, 1))
     ignored = min(int(np.sum(level <= IGNORED * size)), max(model.outputs - model.inputs, 0))
-    poles = np.linalg.eigvals(closed)
+    poles = np.linalg.eigvals(a + b @ gain)
     return float(np.abs(poles[np.argsort(np.abs(poles - 1))[ignored:]]).max())
+
+
+def is_stable(model: Model, gain: Array, *, absolute: bool = False, factor: float = 1.0) -> bool:
+    """Whether that loop is, by Nyquist's criterion.
+
+    Args:
+        model: of the rig.
+        gain: on ξ.
+        absolute: whether the absolute predictor plays the rig, and not the incremental one.
+        factor: on the rig's gain.
+    """
+    m, p, past = model.inputs, model.outputs, model.past
+    own = model.absolute if absolute else model.predictor
+    on_inputs = np.hstack([own.p1[:p], own.gamma[:p, :m]])
+    # The loop's equations on (y, u), as a matrix of polynomials in 1/z.
+    taps = np.zeros((past + 2, p + m, p + m))
+    taps[0] = np.eye(p + m)
+    taps[1:-1, :p, :p] = -_by_age(own.p2[:p], p)
+    taps[1:, :p, p:] = -factor * _by_age(on_inputs, m)
+    taps[:-2, p:, :p] = -_by_age(gain[:, past * m :], p)
+    taps[1:-1, p:, p:] = -_by_age(gain[:, : past * m], m)
+    if absolute:
+        taps[1:, p:, p:] -= taps[:-1, p:, p:].copy()
+    taps *= ((1 - BARELY) ** np.arange(len(taps)))[:, None, None]
+    count = 1 << int(np.ceil(np.log2(FINE * len(taps))))
+    slow = np.r_[0, np.geomspace(BARELY / 10, 2 * np.pi * FINE / count, 100)[:-1]]
+    near = np.tensordot(np.vander(np.exp(-1j * slow), len(taps), increasing=True), taps, 1)
+    values = np.concatenate([near, np.fft.rfft(taps, count, axis=0)[FINE:]])
+    return bool(winds_nowhere(np.linalg.slogdet(values)[0]))
+
+
+def winds_nowhere(values: Array) -> Array:
+    """Whether a polynomial in 1/z has no zeros beyond the unit circle, from its values along it.
+
+    The last index goes from z = 1 to z = -1.
+    """
+    turns = np.angle(values[..., 1:] * values[..., :-1].conj()).sum(axis=-1)
+    return np.asarray((np.abs(turns) < np.pi / 2) & (values[..., 0].real > 0))
+
+
+def _by_age(weights: Array, channels: int) -> Array:
+    return weights.reshape(len(weights), -1, channels).swapaxes(0, 1)[::-1]
 
 
 def output_scale(model: Model) -> Array:

@@ -8,7 +8,7 @@ from ddeso_core.arrays import Array
 from ddeso_core.identification.reduction import toeplitz
 from ddeso_core.model import Model
 
-LONGEST = 60  # samples beyond the model's order
+LONGEST = 60  # samples beyond the model's order, unless its past is longer
 
 
 class Meter(NamedTuple):
@@ -27,19 +27,20 @@ class Meter(NamedTuple):
     @classmethod
     def of(cls, model: Model, allowed: Array) -> "Meter":
         """The shortest whose noise is within `allowed` `(inputs,)`, if any is."""
-        least = len(model.low_order.a) // model.outputs + 1
-        steps = least
+        least = model.delay + len(model.low_order.a) // model.outputs + 1
+        steps, most = least, max(least + LONGEST, model.past)
         while True:
-            meter = cls._over(model, steps)
+            meter = cls.over(model, steps)
             seen = -np.einsum("iji->", meter.on_inputs) > len(model.visible) - 0.5
-            if (seen and (meter.noise <= allowed).all()) or steps >= least + LONGEST:
+            if (seen and (meter.noise <= allowed).all()) or steps >= most:
                 return meter
-            steps += 1 + steps // 8
+            steps += 1 + (steps - model.delay) // 8
 
     @classmethod
-    def _over(cls, model: Model, steps: int) -> "Meter":
+    def over(cls, model: Model, steps: int) -> "Meter":
         """Least squares for an unknown state and a constant load."""
-        rig, m, p = model.low_order, model.inputs, model.outputs
+        rig, m, p = model.low_order._replace(delay=0), model.inputs, model.outputs
+        steps, waiting = steps - model.delay, model.delay
         noise = np.tile(model.sensor_noise, steps)[:, None]
         forced, free = toeplitz(rig.pulses(steps)) / noise, rig.free(steps).reshape(steps * p, -1)
         free = free / noise / np.maximum(np.linalg.norm(free / noise, axis=0), 1e-300)
@@ -49,5 +50,8 @@ class Meter(NamedTuple):
         left, singular, right = np.linalg.svd(beside @ loaded / sizes, full_matrices=False)
         gain = model.visible.T / sizes @ (right.T / np.maximum(singular, 1e-9) @ left.T) @ beside
         on_inputs, on_outputs = -gain @ forced, gain / noise.T @ model.without_surroundings(steps)
-        spread = np.linalg.norm(gain, axis=1)
-        return cls(on_inputs.reshape(m, steps, m), on_outputs.reshape(m, steps, p), spread)
+        return cls(
+            np.pad(on_inputs.reshape(m, steps, m), [(0, 0), (0, waiting), (0, 0)]),
+            np.pad(on_outputs.reshape(m, steps, p), [(0, 0), (waiting, 0), (0, 0)]),
+            np.linalg.norm(gain, axis=1),
+        )

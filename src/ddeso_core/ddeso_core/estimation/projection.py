@@ -29,12 +29,11 @@ class Gain:
     def apply(self, u: Array, y: Array) -> Array:
         """d̂ at every step of a record that has a full window behind it."""
         depth = self.l_u.shape[1] // u.shape[1]
-        # One lag at a time, so that a long record needs no copy of its Hankel matrix.
-        steps = len(u) - depth
-        total = np.tile(self.offset, (steps, 1))
-        for signal, gain in ((u[:-1], self.l_u), (y[1:], self.l_y)):
-            for lag, block in enumerate(np.hsplit(gain, depth)):
-                total += signal[lag : lag + steps] @ block.T
+        # As filters, so that a long record needs no copy of its Hankel matrix.
+        total = np.tile(self.offset, (len(u) - depth, 1))
+        for signal, gain in ((u[:-1], self.l_u), (y[1:], self.l_y)) if len(total) else ():
+            for i, j in np.ndindex(len(gain), signal.shape[1]):
+                total[:, i] += np.correlate(signal[:, j], gain[i, j :: signal.shape[1]])
         return total
 
 

@@ -50,18 +50,21 @@ def fit_actuators(
     *,
     feedback: bool,
     quick: bool = False,
+    stride: int | None = None,
 ) -> Found:
     """The simplest actuators that fit, or for an input whose `kinds` are named, just those.
 
     With `feedback`, the horizon is kept short, since a long one is biased.
     With `quick`, only bands are fitted, roughly and without errors.
+    With a `stride`, `past` and `horizon` count in means over so many samples.
     """
     allowed = [set(FITTED) if names is None else names for names in kinds]
     required = [names or set() for names in kinds]
     share = MOST_SAMPLES / sum(len(u) for u, _ in records)
     lengths = [max(int(share * len(u)), 20 * (past + horizon)) for u, _ in records]
     records = [(u[:n], y[:n]) for (u, y), n in zip(records, lengths, strict=True)]
-    past, horizon, stride = _coarse(records, past, horizon)
+    if stride is None:
+        past, horizon, stride = _coarse(records, past, horizon)
     horizon = min(horizon, UNDER_FEEDBACK) if feedback else horizon
     search = _Search(Separable(records, past, horizon, stride, hold_out=True))
     inputs = range(len(allowed))

@@ -17,6 +17,24 @@ def scatter(linear: Sequence[Record], gain: projection.Gain, lag: int = 0) -> Ar
     )
 
 
+def unstepped(y: Array) -> Array:
+    """A record's outputs with a line through the middle of each stretch of equal readings.
+
+    A sensor that is coarse, or that reports seldom, shows a smooth motion as a flight of steps.
+    """
+    smooth = np.empty_like(y)
+    for j, column in enumerate(y.T):
+        edges = np.flatnonzero(np.diff(column, prepend=np.nan, append=np.nan))
+        middles = (edges[:-1] + edges[1:] - 1) / 2
+        smooth[:, j] = np.interp(np.arange(len(y)), middles, column[edges[:-1]])
+    return smooth
+
+
+def stepping(records: Sequence[Record]) -> Array:
+    """`(outputs,)`: the standard deviation of what `unstepped` takes away."""
+    return np.vstack([y - unstepped(y) for _, y in records]).std(axis=0)
+
+
 def _spread(values: Array) -> Array:
     """The standard deviation of centred normal values, by a rule that outliers do not sway."""
     return 1.4826 * np.median(np.abs(values), axis=0)

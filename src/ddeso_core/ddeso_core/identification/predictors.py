@@ -51,7 +51,7 @@ class Simulation:
 
     def __init__(self, predictor: Predictor, runs: tuple[int, ...] = (), gain: float = 1.0) -> None:
         a, b, c = predictor.state_space()
-        self._on_state, self._on_input, self._outputs = a.T, gain * b.T, len(c)
+        self._on_output, self._on_input, self._outputs = a.T[: len(c)].copy(), gain * b.T, len(c)
         self.state = np.zeros((*runs, len(a)))
 
     @property
@@ -61,7 +61,9 @@ class Simulation:
 
     def advance(self, v: Array) -> Array:
         """Applies the effective inputs for one sample, and returns the next outputs."""
-        self.state = self.state @ self._on_state + v @ self._on_input
+        state = self.y.dot(self._on_output) + v.dot(self._on_input)
+        state[..., : -self._outputs] += self.state[..., self._outputs :]
+        self.state = state
         return self.y
 
 

@@ -8,9 +8,8 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
-from ddeso_core.arrays import Record, checked_records, whole_number
+from ddeso_core.arrays import Record, checked_records, one_thread, whole_number
 from ddeso_core.errors import ConfigError, DataError, suggest
 from ddeso_core.estimation import projection
 from ddeso_core.identification import feedback_records, surroundings, time_scale, windows
@@ -79,10 +78,7 @@ def identify(
         past = whole_number(past, "past", 1, LONGEST_WINDOW)
     if observer_window is not None:
         observer_window = whole_number(observer_window, "observer_window", 1, LONGEST_WINDOW)
-    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own, for the limit below to find)
-
-    # One thread is faster on such narrow matrices, and gives the same bits on any core count.
-    with threadpool_limits(1):
+    with one_thread():
         stretch = (horizon is None and time_scale.stretch(data)) or 1
         horizon = horizon or stretch * time_scale.HORIZON
         first = past or stretch * max(windows.possible_pasts(data, horizon, stretch)[:3])

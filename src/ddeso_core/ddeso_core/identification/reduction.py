@@ -18,36 +18,49 @@ MOST_STATES = 40
 
 
 class LowOrder(NamedTuple):
-    """x(k+1) = A x(k) + B v(k) and y(k) = C x(k), for the effective input v."""
+    """x(k+1) = A x(k) + B v(k - delay) and y(k) = C x(k), for the effective input v."""
 
     a: Array
     b: Array
     c: Array
+    delay: int = 0
 
     def transfer(self, z: Array) -> Array:
         """`(points, outputs, inputs)`: the frequency response at these values of z."""
-        return self.c @ np.linalg.solve(
-            z[:, None, None] * np.eye(len(self.a)) - self.a, self.b[None]
-        )
+        states = np.linalg.solve(z[:, None, None] * np.eye(len(self.a)) - self.a, self.b[None])
+        return self.c @ states * (z**-self.delay)[:, None, None]
 
     def free(self, samples: int) -> Array:
         """`(samples, outputs, states)`: the outputs from the next sample on, for each state."""
-        rows = [self.c @ self.a]
-        for _ in range(samples - 1):
-            rows.append(rows[-1] @ self.a)
-        return np.array(rows)
+        return powers(self.a.T, (self.c @ self.a).T, samples).swapaxes(1, 2)
 
     def pulses(self, samples: int) -> Array:
         """`(samples, outputs, inputs)`: the same after a unit of each input for one sample."""
-        return np.concatenate([self.c[None], self.free(samples)[:-1]]) @ self.b
+        answers = self.c @ powers(self.a, self.b, max(samples - self.delay, 0))
+        return np.pad(answers, [(samples - len(answers), 0), (0, 0), (0, 0)])
+
+    def undelayed(self) -> "LowOrder":
+        """The same rig, with a state for each input and sample of its delay."""
+        (n, m), waiting = self.b.shape, self.delay * self.b.shape[1]
+        both = np.eye(n + waiting, n + waiting + m, m)
+        both[:n] = np.pad(np.hstack([self.a, self.b]), [(0, 0), (0, waiting)])
+        return LowOrder(both[:, :-m], both[:, -m:], np.pad(self.c, [(0, 0), (0, waiting)]))
+
+
+def powers(a: Array, start: Array, count: int) -> Array:
+    """`(count, rows, columns)`: `start`, and then `a` times the one before."""
+    found = start[None]
+    while len(found) < count:
+        found, a = np.concatenate([found, a @ found[: count - len(found)]]), a @ a
+    return found[:count]
 
 
 def toeplitz(response: Array, inputs: int | None = None) -> Array:
     """From so many samples of the inputs to all of the outputs, of a `(samples, p, m)` response."""
-    samples, p, _ = response.shape
-    lag = np.arange(samples)[:, None] - np.arange(inputs or samples)
-    blocks = np.where((lag >= 0)[..., None, None], response[lag], 0.0)
-    return blocks.transpose(0, 2, 1, 3).reshape(samples * p, -1)
+    (samples, p, _), inputs = response.shape, inputs or len(response)
+    padded = np.pad(response, [(inputs - 1, 0), (0, 0), (0, 0)])
+    blocks = np.lib.stride_tricks.sliding_window_view(padded, inputs, axis=0)[..., ::-1]
+    return np.array(blocks.swapaxes(2, 3)).reshape(samples * p, -1)
 
 
 def reduced(absolute: Predictor, span: Array, noise: Array, samples: int) -> LowOrder:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,14 @@ MOST_COLUMNS = 3000  # channels times (past + horizon): the width of the Hankel 
 MOST_TUNING_SAMPLES = 50_000  # settings are chosen on this many; the final fit takes them all
 PASTS = (5, 10, 15, 20, 30, 40)
 PAST_SLACK = 1.05  # the shortest past wins whose error is within this factor of the best
+
+
+class Windows(NamedTuple):
+    """In samples, as the settings of the same names."""
+
+    past: int
+    horizon: int
+    observer_window: int
 
 
 def samples_needed(data: Sequence[Record], depth: int) -> int:

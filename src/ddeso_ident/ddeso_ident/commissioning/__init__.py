@@ -5,9 +5,11 @@ from typing import Any
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core.errors import ConfigError, RunError
-from ddeso_ident.commissioning.procedure import Commissioning, Result
+from ddeso_ident.commissioning.procedure import Commissioning
+from ddeso_ident.commissioning.result import Result
 from ddeso_rig import Rig
 from ddeso_rig.board import Clock, board_settings
+from ddeso_rig.stops import Stop
 
 __all__ = ["Result", "commission"]
 
@@ -37,10 +39,11 @@ def commission(config: Config, board: Any = None) -> Result:
                 if u is None:
                     break
                 rig.command(u)
-    except RunError as error:
-        reason = rig.guard.reason
-        if not work.excuses(reason):
-            raise (RunError(work.explain(reason)) if reason else error) from None
+    except RunError:
+        if not (stop := Stop.of(rig.guard.reason)).reason:
+            raise
+        if not work.excuses(stop):
+            raise RunError(work.explain(stop)) from None
     assert work.result is not None
     return work.result
 

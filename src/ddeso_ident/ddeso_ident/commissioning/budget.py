@@ -1,34 +1,31 @@
 """How much of the rig's time commissioning may take, and how it is shared out."""
 
 import math
-from collections.abc import Sequence
-
-import numpy as np
 
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError
-from ddeso_ident.commissioning.character import Character
-from ddeso_ident.commissioning.progress import duration
+from ddeso_ident.commissioning.estimate import Estimate
 
-MOST_SAMPLES = 20_000  # in one call, without those spent waiting for the computer
-USUAL = 13_000  # samples: with fewer, the records and the trials are cut short
-SLOW = 10.0  # s: a rig with a longer time scale gets a budget of its own,
-HOUR, FEWEST_SCALES, MOST_SCALES = 3600.0, 18, 34  # an hour, but within so many time scales
+BRIEF, HOUR = 600.0, 3600.0  # s: any rig may take the first, and a slow one the second,
+FEWEST_SCALES, MOST_SCALES = 18, 34  # but within so many time scales
 FEWEST = 170  # samples for each channel: fewer give no model
-PROBE, BRIEFEST = 4000, 0.15  # with a budget below so many samples, the probe shrinks to a share
-ENOUGH = 0.8  # of what the rig asks for: a smaller budget earns a caution
+RESPONSES, SCALES = 200, 12  # response times and time scales: the records want the more of these,
+RECORDED = 4000, 7000  # and for the first, between so many samples
 TRIALS = 0.33  # of the budget
+TRIAL_RESPONSES, TRIAL_SAMPLES = 60, 4000  # all trials usually take so many of both together
+ENOUGH = 0.8  # of what the rig asks for: a smaller budget earns a caution
+MENDING = 3  # times the plan: the most that failures may make of it
 SCALES_IN_A_PERIOD = 8  # of the reference, which stands in for the time scale of an integrator
 
 
 class Budget:
-    """Counts in samples.
+    """Counts in samples, from the first of this call.
 
     Attributes:
         hard: `commissioning.rig_time`, or infinity.
-        wanted: what the rig's time scale asks for, or infinity while that is unknown or short.
-        fewest: that any rig with so many channels needs.
-        brevity: the share of their usual lengths that the probe's parts take.
+        time_scale: The rig's slowest, with its delay.
+        records: What the records would take if time were no matter.
+        wanted: What the rig asks for in all. Like the last two, it is NaN while it is not known.
 
     Raises:
         ConfigError: `commissioning.rig_time` is too short for any rig.
@@ -38,70 +35,59 @@ class Budget:
         self._sample_time, self._period = config.sample_time, period
         seconds, signals = config.commissioning.rig_time, config.signals
         self.hard = math.inf if seconds is None else math.floor(seconds / self._sample_time + 1e-9)
-        self.wanted: float = math.inf
-        self.fewest = FEWEST * (len(signals.inputs) + len(signals.outputs))
-        if self.hard < self.fewest:
+        self.time_scale = self.records = self.wanted = self._usual = math.nan
+        self._fewest = FEWEST * (len(signals.inputs) + len(signals.outputs))
+        if self.hard < self._fewest:
             raise ConfigError(
                 f"commissioning.rig_time is too short: {seconds:g} s are {self.hard} samples. This "
-                f"rig needs at least {self.fewest * self._sample_time:g} s, and more if it is "
+                f"rig needs at least {self._fewest * self._sample_time:g} s, and more if it is "
                 "slow. Give that, or leave the setting out."
             )
-        least = min(self.hard, 40 * SLOW / self._sample_time)
-        self.brevity = float(np.clip(least / PROBE, BRIEFEST, 1))
+
+    def learn(self, estimate: Estimate) -> None:
+        """Takes in the rig's times."""
+        response = estimate.response_time
+        stand_in = self._period / SCALES_IN_A_PERIOD if self._period < math.inf else response
+        self.time_scale = scale = max(
+            max(min(c.time_scale, 8 * stand_in) + c.delay, stand_in * (c.kind != "settles"))
+            for c in estimate.characters
+        )
+        self.records = max(min(max(RESPONSES * response, RECORDED[0]), RECORDED[1]), SCALES * scale)
+        self._usual = 1.1 * self.records + TRIAL_SAMPLES + TRIAL_RESPONSES * response
+        slow = min(max(HOUR / self._sample_time, FEWEST_SCALES * scale), MOST_SCALES * scale)
+        self.wanted = min(max(slow, BRIEF / self._sample_time, self._fewest), self._usual)
 
     @property
     def total(self) -> float:
         """What is planned for. The user's word holds, also where it allows more."""
-        return self.hard if self.hard < math.inf else self.wanted
+        return min(self.hard, self._usual) if self.hard < math.inf else self.wanted
 
     @property
     def tight(self) -> bool:
         """Whether the phases must be shorter than usual."""
-        return self.total < USUAL
+        return self.total < self._usual
 
     @property
-    def may_be_slow(self) -> bool:
-        """Whether the rig's time scale may be what sets the budget."""
-        return self.brevity < 1 or self.wanted < USUAL
+    def allowed(self) -> float:
+        """What may be taken to mend a failure."""
+        return min(self.hard, MENDING * self.total)
 
-    @property
-    def recording(self) -> float:
-        """The sample by which the records must have ended."""
-        return (1 - TRIALS) * self.total
-
-    def brief(self, samples: float) -> int:
-        """A usual length in the probe, cut to the budget."""
-        return round(self.brevity * samples)
-
-    def learn(self, characters: Sequence[Character]) -> None:
-        """Takes in the time scales, as far as the records show them by now."""
-        stand_in = self._period / SCALES_IN_A_PERIOD if self._period < math.inf else 0
-        scale = max(max(c.time_scale, stand_in * (c.kind != "settles")) for c in characters)
-        wanted = np.clip(HOUR / self._sample_time, FEWEST_SCALES * scale, MOST_SCALES * scale)
-        slow = scale * self._sample_time > SLOW
-        self.wanted = max(int(wanted), self.fewest) if slow else math.inf
-
-    def expectation(self) -> str:
-        """A sentence on the time that it will all take."""
-        how = "at most" if self.hard <= USUAL else "about"
-        time = duration(min(self.total, USUAL) * self._sample_time)
-        return f"Commissioning will take {how} {time} of the rig's time in all."
+    def for_records(self, first: int) -> float:
+        """What the records may take, if they begin with that sample."""
+        planned = (1 - TRIALS) * self.total
+        least = min(planned / 2, (1 - TRIALS) * (self.hard - first))
+        return min(self.records, max(planned - first, least)) if self.tight else self.records
 
     def caution(self) -> str:
         """A sentence if the user has allowed clearly less than the rig asks for, or else empty."""
-        if self.hard >= ENOUGH * (wanted := min(self.wanted, USUAL)):
+        if not self.hard < ENOUGH * self.wanted:
             return ""
         return (
             "Caution: commissioning.rig_time has cut the records and the trials short, so the "
             f"model and the loop may be worse than they could be. This rig asks for about "
-            f"{wanted * self._sample_time:.0f} s."
+            f"{self.needed():.0f} s."
         )
 
-    def exhausted(self, why: str = "") -> str:
-        """The message for a budget that ran out before there was a result."""
-        needed = max(min(self.wanted, USUAL), 2 * self.hard) * self._sample_time
-        return (
-            f"commissioning.rig_time was used up before a tuning had passed its trial. {why}"
-            f"{' ' * bool(why)}This rig needs about {needed:.0f} s. Give that, or leave the "
-            "setting out."
-        )
+    def needed(self) -> float:
+        """Seconds to allow, for a rig whose budget was too short."""
+        return float(f"{max(2 * self.hard, self.wanted) * self._sample_time:.2g}")

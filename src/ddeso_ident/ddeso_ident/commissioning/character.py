@@ -1,18 +1,17 @@
-"""A rig's sign, delay, time scale and kind, from a rough linear fit."""
+"""A rig's sign, delay, time scale and kind, from its step responses."""
 
-from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ddeso_core.arrays import Array, Record
-from ddeso_core.identification.predictors import Predictor, Regression, step_responses
+from ddeso_core.arrays import Array
+from ddeso_core.identification.reduction import LowOrder
 
-PASTS = 12, 40  # the least and the most; between them, as many as the records allow
-EARLY = 40  # samples of a step response that say which input moves an output most
-LONGEST = 1000  # samples of a step response
 LEAK = 0.04  # of the input's range: holding any recorded output takes less if the rig integrates
 RISE = 1 - np.exp(-1)
+GROWN = 1e6  # an unstable response is followed until it has grown so much
+FOLLOWED = 3  # times the records' length: a slower growth or decay counts as none
+FAINT = 0.002  # of the early answer: less may be the fit's own error
 
 
 class Character(NamedTuple):
@@ -27,58 +26,55 @@ class Character(NamedTuple):
     """Samples for 63 % of the change, or of the final speed. If unstable, for growing e-fold."""
 
 
-def rough_fit(records: Sequence[Record]) -> Predictor:
-    """The absolute one-step predictor from the command, with no regard to the actuator."""
-    samples, channels = sum(len(u) for u, _ in records), sum(s.shape[1] for s in records[0])
-    past = int(np.clip(samples // (15 * channels), *PASTS))
-    usable = [record for record in records if len(record[0]) > 2 * past]
-    return Regression(usable, "absolute", past, 1).fit(usable, 1e-10)
+def growth(plant: LowOrder) -> float:
+    """The rate of its least stable mode, in one sample."""
+    return float(np.log(max(np.abs(np.linalg.eigvals(plant.a)).max(), 1e-100)))
 
 
-def holding_input(fit: Predictor, y: Array, near: Array) -> Array:
-    """`(inputs,)`: the input nearest to `near` that holds the outputs at `y`, on this fit."""
-    leak, effect = _at_rest(fit)
-    return near + np.linalg.lstsq(effect, leak @ y - fit.offset - effect @ near, rcond=1e-3)[0]
+def step_responses(plant: LowOrder, samples: int) -> Array:
+    """`(samples, outputs, inputs)`, from the sample after the step. An unstable one is held."""
+    rate = max(growth(plant), 1e-100)
+    finite = int(min(samples, plant.delay + len(plant.a) + np.log(GROWN) / rate))
+    return np.pad(
+        plant.pulses(finite).cumsum(axis=0), [(0, samples - finite), (0, 0), (0, 0)], "edge"
+    )
 
 
-def characters(fit: Predictor, records: Sequence[Record], visible: Array) -> list[Character]:
-    """One for each output. `visible` is the least change that each sensor surely shows."""
-    inputs, outputs = (np.ptp(np.vstack(s), axis=0) for s in zip(*records, strict=True))
-    leak, effect = _at_rest(fit)
-    integrates = np.abs(np.diag(leak)) * outputs < LEAK * (np.abs(effect) @ inputs)
-    steps = settling = step_responses(fit, inputs / 2, LONGEST)
-    if integrates.any():  # a fitted integrator leaks or grows a little, so fit its speed instead
-        speeds = [(u[1:], np.where(integrates, np.diff(y, axis=0), y[1:])) for u, y in records]
-        settling = step_responses(rough_fit(speeds), inputs / 2, LONGEST)
-    found, radius = [], _radius(fit)
-    for j, early in enumerate(np.abs(steps[:, :EARLY]).max(axis=1).T):
-        i = int(early.argmax())
-        # In a fast rig the fit's own error can be visible, but it is small beside the answer.
-        delay = int(np.argmax(np.abs(steps[i, :, j]) > max(visible[j], 0.002 * early[i])))
-        sign = 1 if steps[i, min(delay + 2, LONGEST), j] > 0 else -1
-        path = settling[i, max(delay - 1, 0) :, j]
-        if integrates[j] and (sign * path).max() > 2 * sign * path[-1]:  # a fitted speed may fade
-            path = path[: max(int((sign * path).argmax()), 1) + 1]
-        rise = _rise_time(path)
-        if integrates[j]:
-            found.append(Character(i, sign, "integrates", delay, max(rise - 0.5, 0)))
-        elif radius > 1 + 1 / LONGEST:
-            found.append(Character(i, sign, "unstable", delay, float(1 / np.log(radius))))
+def characters(
+    plant: LowOrder, inputs: Array, outputs: Array, visible: Array, samples: int
+) -> list[Character]:
+    """One for each output.
+
+    Args:
+        plant: as it was fitted.
+        inputs: `(inputs,)`, the range of each in the records.
+        outputs: `(outputs,)`, likewise.
+        visible: `(outputs,)`, the least change that each sensor surely shows.
+        samples: in the records.
+    """
+    steps, rate, found = step_responses(plant, FOLLOWED * samples) * inputs, growth(plant), []
+    for j, own in enumerate(steps.swapaxes(0, 1)):
+        sizes = np.abs(own).max(axis=1)
+        moved = int(np.argmax(sizes >= min(outputs[j], sizes.max() / 2)))
+        i = int(np.abs(own[moved]).argmax())
+        delay = int(np.argmax(sizes / 2 > max(visible[j], FAINT * sizes[moved])))
+        path = np.r_[0, own[:, i]][delay:]
+        if rate * min(samples, 20 * moved) > 2:
+            found.append(
+                Character(i, _sign(path[moved - delay + 1]), "unstable", delay + 1, 1 / rate)
+            )
+        elif LEAK * np.abs(own[-1]).sum() > outputs[j] and sizes[-1] > 1.3 * sizes[len(sizes) // 3]:
+            speed = np.diff(path, prepend=0)[: min(samples, 50 * moved + 2)]
+            speed = speed[: max(int(np.abs(speed).argmax()), 1) + 1]  # a fitted speed may fade
+            scale = max(_rise_time(speed) - 0.5, 0)
+            found.append(Character(i, _sign(speed[-1]), "integrates", delay + 1, scale))
         else:
-            found.append(Character(i, sign, "settles", delay, rise))
+            found.append(Character(i, _sign(path[-1]), "settles", delay + 1, _rise_time(path)))
     return found
 
 
-def _at_rest(fit: Predictor) -> tuple[Array, Array]:
-    """At rest, `leak @ y = effect @ u + offset`."""
-    outputs, inputs = fit.gamma.shape
-    leak = np.eye(outputs) - fit.p2.reshape(outputs, -1, outputs).sum(axis=1)
-    return leak, fit.gamma + fit.p1.reshape(outputs, -1, inputs).sum(axis=1)
-
-
-def _radius(fit: Predictor) -> float:
-    outputs, size = fit.p2.shape
-    return float(np.abs(np.linalg.eigvals(np.vstack([np.eye(size)[outputs:], fit.p2]))).max())
+def _sign(value: float) -> int:
+    return 1 if value > 0 else -1
 
 
 def _rise_time(path: Array) -> float:
@@ -87,3 +83,21 @@ def _rise_time(path: Array) -> float:
     k = max(int(np.argmax(left < 1 - RISE)), 1)
     before, after = np.log(left[k - 1 : k + 1])
     return float(k - 1 + np.clip((before + 1) / max(before - after, 1e-9), 0, 1))
+
+
+def time_to(steps: Array, distance: Array, share: float) -> int:
+    """Samples until each output has gone so far the right way, or that share of all that it goes.
+
+    `steps` are step responses, and each input steps whichever way helps.
+    """
+    sizes, late = np.abs(steps).sum(axis=2), np.abs(steps[-1]).sum(axis=1)
+    # The way in which a fit drifts in the long run need not be the one in which the rig answers.
+    far = np.argmax(
+        sizes
+        >= np.minimum(np.where(late > 20 * distance, 20 * distance, np.inf), sizes.max(axis=0)),
+        axis=0,
+    )
+    ways = np.sign(steps[far, np.arange(len(far))])
+    gone = np.sum(steps * ways, axis=2)
+    whole = np.maximum(gone[-1], gone.max(axis=0) / 2)
+    return int(np.argmax(gone >= np.minimum(distance, share * whole), axis=0).max()) + 1

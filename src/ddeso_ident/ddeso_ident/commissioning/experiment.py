@@ -1,12 +1,12 @@
-"""The rig as the phases see it: its newest sample, its history, and a way to keep it at rest.
+"""The rig as the phases see it: its samples, what is known of it, and a way to keep it at rest.
 
 A phase is a generator. It yields a command, and finds the next sample on the experiment when it is
 resumed. So it reads from top to bottom, and never waits for anything itself.
 """
 
-from collections.abc import Callable, Generator, Iterable
+import math
+from collections.abc import Callable, Generator
 from concurrent.futures import Future
-from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,135 +15,142 @@ from numpy.typing import ArrayLike
 from ddeso_config.controlled import narrowed
 from ddeso_config.schema import Config
 from ddeso_core.arrays import Array, Record
-from ddeso_ident.commissioning import faults
-from ddeso_ident.commissioning.budget import MOST_SAMPLES, Budget
+from ddeso_ident.commissioning.budget import Budget
+from ddeso_ident.commissioning.envelope import Envelope
+from ddeso_ident.commissioning.estimate import Estimate, estimated, longest_delay
+from ddeso_ident.commissioning.history import History
 from ddeso_ident.commissioning.host import Host
+from ddeso_ident.commissioning.progress import duration
 from ddeso_ident.commissioning.space import Space
-from ddeso_ident.commissioning.steering import Steering
-from ddeso_ident.commissioning.watch import Watch
 from ddeso_ident.stabiliser import Stabiliser
+from ddeso_ident.validation.causes import without_contact
 
-LEAP = 5  # times the last steps: no rig goes so far in one sample
+SIGMAS = 5  # a change of this many standard deviations is no noise
+COUNTS = 1.5  # and neither is one of this many counts
+FINEST = 1e-4  # of the margin: no sensor is taken to show less
+FORGOTTEN = 0.25  # of all samples: the first, which an estimate leaves out once it can
+FEWEST = 40  # samples for an estimate
+SEEN = 2  # time scales, before which the time to expect is not known
+REVISED = 1.3  # it is told once it changes by less than this factor, and again if by more
 T = TypeVar("T")
-Phase = Generator[Array, None, T]
+Steps = Generator[Array, None, T]
 
 
 class Experiment:
     """Holds what all phases share.
 
     Attributes:
-        u: `(inputs,)`, the input of the step that ended with `y`.
-        y: `(outputs,)`, the newest measurement of the controlled outputs.
-        measured: That of all outputs. Only records and the loops of trials use the others.
-        steering: What brings the rig back, once the probe has found out how.
-        watch: Holds each sample against what the earlier ones lead to expect.
-        check: A phase that settles any doubt whether the rig still answers. Mostly it is empty.
-        in_doubt: Such a doubt has not been dispelled.
+        noise: `(outputs,)`, the standard deviation at rest; zero for an encoder that stands still.
+        visible: `(outputs,)`, the least change that is surely a movement.
+        start: `(outputs,)`, the first measurement.
+        guess: The newest estimate, which may be far off. None before the first.
+        envelope: None until an estimate is good enough to steer by. `estimate` is then that one.
+        arrived: The number of the sample with which the rig first was in its zone, if it has been.
+        in_doubt: Whether it is in doubt that the rig still answers.
+        first_forecast: The samples that the user was first told to expect, or NaN.
         lapses: How often a sample was lost or a command came late.
-        advice: What to tell the user if the guard stops the rig now.
     """
+
+    estimate: Estimate
 
     def __init__(self, config: Config, host: Host) -> None:
         self.config, self.host, self.space = config, host, Space(config)
-        self.stabiliser, self.budget = (
-            Stabiliser(narrowed(config)),
-            Budget(config, self.space.period),
-        )
-        self.u, self.y = self.space.safe, self.space.middle
-        self.measured = self.y
-        self.steering: Steering | None = None
-        self.advice = faults.STABILISED if self.stabiliser.given else faults.AT_REST
-        self.wander: Array | float = 0.0  # how far a load that never rests moves each output
-        self.watch, self.in_doubt, self.lapses = Watch(self.space), False, 0
-        self.check: Callable[[], Iterable[Array]] = tuple
-        self._inputs: list[Array] = []
-        self._outputs: list[Array] = []
-        self._measured: list[Array] = []
-        self._breaks: list[int] = []
-        self._waited = 0
+        space, signals = self.space, config.signals
+        self.stabiliser, self.budget = Stabiliser(narrowed(config)), Budget(config, space.period)
+        self.history = History(len(signals.inputs), len(signals.outputs), space.controlled)
+        self.noise = self.visible = self.start = np.zeros(len(space.controlled))
+        self.guess: Estimate | None = None
+        self.envelope: Envelope | None = None
+        self.arrived: int | None = None
+        self.in_doubt, self.lapses, self.waited, self.estimated_at = False, 0, 0, 0
+        self._feedback, self._used = 0 * space.safe, space.safe[None]
+        self._forecast = self.first_forecast = math.nan
+        self._pending: Future[Estimate] | None = None
 
     def __len__(self) -> int:
         """The number of samples so far."""
-        return len(self._outputs)
-
-    @property
-    def used(self) -> int:
-        """The samples so far, without those spent waiting, which depend on the computer."""
-        return len(self) - self._waited
-
-    @property
-    def left(self) -> float:
-        """The samples that there are still to plan with."""
-        return min(MOST_SAMPLES - self.used, self.budget.total - len(self))
-
-    @property
-    def allowed(self) -> float:
-        """The same to mend a failure with. Only the user's budget is hard."""
-        return min(MOST_SAMPLES - self.used, self.budget.hard - len(self))
-
-    def begin_phase(self, title: str, samples_left: float) -> None:
-        """Tells the host, with how many samples the rig would usually still need."""
-        self.host.begin_phase(title, int(max(min(samples_left, self.left), 0)))
+        return len(self.history)
 
     def take(self, u_applied: ArrayLike, y: ArrayLike, after_gap: bool) -> None:
         """Adds a sample. `after_gap` says that samples before it were lost."""
-        if after_gap:
-            self._breaks.append(len(self))
-        self.u, self.measured = np.array(u_applied, float), np.array(y, float)
-        self.y = self.measured[self.space.controlled]
-        self._measured.append(self.measured)
-        self._inputs.append(self.u)
-        self._outputs.append(self.y)
-        self.watch.take(self.u, self.y, after_gap)
-
-    def recent(self, count: int) -> Array:
-        """The last `count` measurements, `(count, outputs)`, or as many as there are."""
-        return np.array(self._outputs[-count:])
-
-    def speed(self, over: int) -> Array:
-        """`(outputs,)`: the mean change for each sample, over the last `over` samples."""
-        over = min(over, len(self) - 1)
-        return (self.y - self._outputs[-1 - over]) / max(over, 1)
-
-    def leapt(self) -> bool:
-        """Whether the outputs were far from their limits, at their speed, just before a trip."""
-        low, high = self.space.output_limits
-        y = self.recent(4)
-        y = y[((low <= y) & (y <= high)).all(axis=1)] if len(y) else y
-        if len(y) < 2:
-            return False
-        reach = LEAP * np.abs(np.diff(y, axis=0)).max(axis=0)
-        return bool(((low < y[-1] - reach) & (y[-1] + reach < high)).all())
-
-    def records(self, first: int) -> list[Record]:
-        """The samples from number `first` on as `(u, y)`, in one piece for each unbroken run."""
-        cuts = [first, *(k for k in self._breaks if k > first), len(self)]
-        return [
-            (np.array(self._inputs[start + 1 : end]), np.array(self._measured[start : end - 1]))
-            for start, end in pairwise(cuts)
-            if end - start > 1
-        ]
-
-    def steered(self, level: Array) -> Array:
-        """`level`, under the user's stabiliser or changed so as to bring a straying rig back."""
+        u, history = np.array(u_applied, float), self.history
+        history.add(u, u - self._feedback, np.array(y, float), after_gap)
         if self.stabiliser.given:
-            return self.stabiliser.add_to(level, self.y)
-        if self.steering is None:
+            self._feedback = self.stabiliser.feedback(history.level - self.space.safe, history.y)
+
+    def command(self, level: Array) -> Array:
+        """The input that gives this level."""
+        if not self.stabiliser.given:
             return level
-        return self.steering.correct(level, self.y, self.speed(self.steering.speed_window))
+        return np.asarray(np.clip(level + self._feedback, *self.space.input_limits))
+
+    def measure_sensors(self) -> None:
+        """Takes in the counts that the outputs have shown so far."""
+        gaps = np.diff(np.sort(y := self.history.outputs(len(self)), axis=0), axis=0)
+        count = np.where(gaps > 1e-9 * np.ptp(y, axis=0), gaps, np.inf).min(axis=0)
+        visible = np.maximum(SIGMAS * self.noise, COUNTS * np.where(count < np.inf, count, 0))
+        self.visible = np.maximum(visible, FINEST * self.space.margin(visible) + 1e-100)
+
+    def clear(self, records: list[Record]) -> list[Record]:
+        """The stretches of these records of controlled outputs that touch no end stop."""
+        return without_contact(records, self.space.stops, self.visible)
+
+    def refine(self, due: bool) -> Estimate | None:
+        """Asks for a new estimate if one is `due`. Returns one that has just come, as `guess`."""
+        if due and self._pending is None and (records := self._for_estimate()):
+            self.measure_sensors()
+            self.estimated_at, self._used = len(self), np.vstack([u for u, _ in records])
+            arguments = self.space.levels, self.space.margin(self.visible), self.visible
+            self._pending = self.host.submit(estimated, records, self.guess, *arguments)
+        if self._pending is None or not self._pending.done():
+            return None
+        self.guess, self._pending = self._pending.result(), None
+        return self.guess
+
+    def _for_estimate(self) -> list[Record]:
+        """A rig that is far from its reference, or hardly moves, may be another than it is there."""
+        known = self.envelope is not None
+        first = min(round(FORGOTTEN * len(self)), self.arrived or len(self)) * known
+        pieces = self.clear(self.history.records(first, levels=True))
+        longest = max((len(u) for u, _ in pieces), default=0)
+        pieces = [piece for piece in pieces if len(piece[0]) >= max(longest / 3, FEWEST)]
+        if known or not pieces:
+            return pieces
+        # The rig had the safe input before the first sample, so every sample can count.
+        lead = longest_delay(None, len(pieces[0][0]) * 3 // 2)
+        u, y = (np.pad(signal, [(lead, 0), (0, 0)], "edge") for signal in pieces[0])
+        return [(u, y)] if len(pieces) == 1 else pieces
+
+    def adopt(self, estimate: Estimate) -> Envelope:
+        """Steers by this estimate from now on, and plans the time by it."""
+        self.estimate = estimate
+        self.envelope = Envelope(self.space, self.history, estimate, self.visible, self._used)
+        before = self.budget.total
+        self.budget.learn(estimate)
+        total, seen = self.budget.total, len(self) > SEEN * self.budget.time_scale
+        sure = self.arrived is not None and seen and 1 / REVISED < total / before < REVISED
+        if sure and not 1 / REVISED < total / self._forecast < REVISED:
+            self._forecast = total
+            self.first_forecast = total if math.isnan(self.first_forecast) else self.first_forecast
+            time = duration(total * self.space.sample_time)
+            self.host.say(f"Commissioning will take about {time} of the rig's time in all.")
+        return self.envelope
+
+    def begin_phase(self, title: str) -> None:
+        """Tells the host, with how many samples the rig still needs if that is known."""
+        self.host.begin_phase(title, max(self._forecast - len(self) + self.waited, 0.0))
 
     def rest(self) -> Array:
         """The safe input, unless the rig needs holding up or bringing back."""
-        return self.steered(self.steering.neutral.copy() if self.steering else self.space.safe)
+        return self.command(self.envelope.rest(self.start) if self.envelope else self.space.safe)
 
-    def wait_for(self, future: Future[T]) -> Phase[T]:
+    def wait_for(self, future: Future[T]) -> Steps[T]:
         """Keeps the rig at rest until the result is there."""
         while not future.done():
-            self._waited += 1
+            self.waited += 1
             yield self.rest()
-            yield from self.check()
         return future.result()
 
-    def compute(self, function: Callable[..., T], *arguments: Any) -> Phase[T]:
+    def compute(self, function: Callable[..., T], *arguments: Any) -> Steps[T]:
         """Has the host call the function, and keeps the rig at rest meanwhile."""
         return self.wait_for(self.host.submit(function, *arguments))

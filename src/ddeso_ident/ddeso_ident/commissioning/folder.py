@@ -10,7 +10,8 @@ from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError, DataError, files
 from ddeso_ident.commissioning import report
-from ddeso_ident.commissioning.procedure import Result, Taken
+from ddeso_ident.commissioning.records import Taken
+from ddeso_ident.commissioning.result import Result
 from ddeso_ident.readers import read_records
 from ddeso_report import outputs, page
 
@@ -20,6 +21,7 @@ FILES: dict[str, tuple[str | re.Pattern[bytes], str]] = {
     "tuned.yaml": ("# Written by `ddeso ", "a configuration that ddeso wrote"),
     "report.html": (page.marker(page.COMMISSIONING), "a commissioning's report"),
 }
+FAULT = "fault.txt"
 SHORTEST = 200  # samples: a record that was cut off sooner is of no use
 _RECORD = re.compile(r"\d+-(fast|slow)")
 
@@ -117,6 +119,13 @@ class Folder:
             f"The records are kept in {self.records}. The same command goes on from them, and "
             "with --force it starts afresh."
         )
+
+    def note_fault(self, details: str) -> None:
+        """Keeps the details of a fault in ddeso itself, if there are any."""
+        if details:
+            with suppress(OSError, ConfigError):
+                self.path.mkdir(parents=True, exist_ok=True)
+                files.write_text(self.path / FAULT, details)
 
     def _listing(self) -> set[Path]:
         return {*self.path.glob("run/*"), *self.path.glob("records/*"), *self._aside.glob("*/*")}

@@ -33,8 +33,8 @@ class Host:
         """Starts to build the loop for a trial."""
         return self.submit(configs.build_loop, config, model)
 
-    def begin_phase(self, title: str, samples_left: int) -> None:
-        """Hears of a new phase, and about how many samples the rig still needs."""
+    def begin_phase(self, title: str, samples_left: float) -> None:
+        """Hears of a new phase, and about how many samples the rig still needs. NaN is unknown."""
 
     def say(self, sentence: str) -> None:
         """Hears something that the user should know now."""

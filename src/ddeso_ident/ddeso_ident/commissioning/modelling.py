@@ -1,33 +1,38 @@
 """From records to a judged model. It may run in another process, so it touches no rig."""
 
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
-from ddeso_core import DdesoError, Model, identify
-from ddeso_core.arrays import Array, Record
-from ddeso_core.identification import time_scale
-from ddeso_core.identification.predictors import step_responses
-from ddeso_ident.commissioning.character import LONGEST, Character, characters, rough_fit
+from ddeso_core import ConfigError, DataError, Model
+from ddeso_core.actuators import Actuators, Chain
+from ddeso_core.arrays import Array, Record, one_thread
+from ddeso_core.identification import surroundings
+from ddeso_core.identification.actuator_fit import Found, fit_actuators, kinds_by_input
+from ddeso_core.identification.armax import fit_dynamics
+from ddeso_core.identification.assembly import assembled
+from ddeso_core.identification.dynamics import Dynamics
+from ddeso_core.identification.windows import LONGEST_WINDOW, Windows
+from ddeso_ident.commissioning.character import Character, characters, step_responses, time_to
+from ddeso_ident.commissioning.estimate import Estimate
 from ddeso_ident.commissioning.space import Space
-from ddeso_ident.tuning import search
 from ddeso_ident.validation.measures import Validation, validate
-from ddeso_ident.validation.verdict import Verdict, judge
+from ddeso_ident.validation.verdict import Verdict, judge_designed
 
-SHORTEST_HORIZON = 20
-# On a very clean sensor, the best predictor may lean on digits that no loop can rely on, and leave
-# no margin. This much acts as a noise of 0.3 % of a sample's change. It costs some accuracy.
-REGULARISATION, SAFER = 1e-5, 1.3
-MOST_MOVES = 80  # planned in one step, over all inputs: more would slow the controller down
-COMPARED, ALIKE = (
-    100,
-    0.01,
-)  # samples of two answers to a step, and the share that they may differ by
-LOOK_AHEAD = 1.5  # times as long as the reference's step takes at full input
+SHORTEST_HORIZON, SHORTEST_PAST = 20, 12  # samples beyond the delay
+LOOK_AHEAD = 1.5  # times as long as the reference's step takes at half of the input's range
+LOAD, SIGMAS = (
+    0.1,
+    10,
+)  # a load of this share of the range shows once it has moved the output so far
+PASTS, WINDOWS, HORIZONS = 5, 2, 3  # in the time that this takes: each window, at least
+MOST_HISTORY = 400  # numbers in the past of several channels, beyond the delay
+FIT_PAST, FIT_HORIZON = 10, 12  # strides, in the fit of the actuators
+KEPT_DELAY = 4  # samples of the delay that this fit sees
 
 
 class Fit(NamedTuple):
@@ -38,111 +43,103 @@ class Fit(NamedTuple):
     verdict: Verdict
     characters: list[Character]
     config: Config
+    unexplained: Array
+    """(outputs,): of each controlled one, the model's error over the observer's window."""
 
 
-def fit(records: Sequence[Record], names: Sequence[str], config: Config, visible: Array) -> Fit:
+def fit(
+    records: Sequence[Record],
+    names: Sequence[str],
+    config: Config,
+    estimate: Estimate,
+    visible: Array,
+) -> Fit:
     """Identifies and validates. Windows that the configuration sets are kept.
 
     Args:
         records: All that were taken.
         names: Of the records, for the model file.
         config: The user's.
-        visible: `(outputs,)`, the least change that each sensor surely shows.
+        estimate: Of the rig, which gives the lengths to fit with.
+        visible: `(outputs,)`, the least change that each controlled output surely shows.
+
+    Raises:
+        DdesoError: The records give no model.
     """
-    windows, signals = _windows(records, config, visible), configs.signals(config)
-
-    def identified(**changes: float) -> Model:
-        settings: dict[str, Any] = windows | changes
-        return identify(records, config.sample_time, signals=signals, origin=names, **settings)
-
-    model = identified()
-    if windows["regularisation"] is None and model.regularisation < REGULARISATION:
-        margin = search.best_margin(model, config)
-        if margin < search.WANTED_MARGIN:
-            blunter = identified(regularisation=REGULARISATION)
-            model = blunter if search.best_margin(blunter, config) > SAFER * margin else model
-    validation = validate(model, records)
-    chosen = ("past", "horizon", "observer_window", "regularisation")
-    config = configs.changed(config, {f"identification.{n}": getattr(model, n) for n in chosen})
-    found = _characters(model, records, Space(config), visible)
-    return Fit(model, validation, judge(model, validation, records), found, config)
-
-
-class Glance(NamedTuple):
-    """What a model of the records so far shows."""
-
-    characters: list[Character]
-    steps: Array
-    """`(inputs, samples, outputs)`: its answers to a step of each input."""
-
-    def is_like(self, other: "Glance") -> bool:
-        """Whether the two answer alike, for each output."""
-        apart, size = (np.abs(x).max(axis=(0, 1)) for x in (self.steps - other.steps, self.steps))
-        return bool((apart <= ALIKE * size).all())
+    with one_thread():
+        records, found, dynamics = identified(records, config, estimate)
+        u, y = (np.vstack(signals) for signals in zip(*records, strict=True))
+        space, signals = Space(config), configs.signals(config)
+        windows = _windows(dynamics, config, space, visible, max(len(u) for u, _ in records))
+        model = assembled(records, dynamics, found, windows, config.sample_time, signals, names)
+        validation = validate(model, records)
+        verdict = judge_designed(model, validation, records)
+    changes = {f"identification.{name}": value for name, value in windows._asdict().items()}
+    plant = dynamics.plant._replace(c=dynamics.plant.c[space.controlled])
+    own = characters(plant, dynamics.span, np.ptp(y, axis=0)[space.controlled], visible, len(u))
+    if any(chain.load for chain in found.actuators) and not any(c.kind == "unstable" for c in own):
+        own = estimate.characters  # a map may take any share of what the linear part would do
+    unexplained = validation.errors[
+        min(windows.observer_window, windows.horizon) - 1, space.controlled
+    ]
+    return Fit(model, validation, verdict, own, configs.changed(config, changes), unexplained)
 
 
-def glance(records: Sequence[Record], config: Config, visible: Array) -> Glance | None:
-    """None if the records give no model yet."""
-    try:
-        model = identify(records, config.sample_time, **_windows(records, config, visible))
-    except DdesoError:
-        return None
-    space = Space(config)
-    steps = step_responses(model.absolute, np.ptp(space.levels, axis=0), COMPARED)
-    return Glance(_characters(model, records, space, visible), steps)
+def identified(
+    records: Sequence[Record], config: Config, estimate: Estimate
+) -> tuple[list[Record], Found, Dynamics]:
+    """The records that are long enough, and the actuators and dynamics that they show."""
+    time, delay = estimate.response_time, estimate.structure.delay
+    longest = max(len(u) for u, _ in records)
+    lead = min(max(time, 2 * delay), longest // 3)
+    stride = max(min((time - delay) // FIT_HORIZON, longest // (12 * (FIT_PAST + FIT_HORIZON))), 1)
+    shift = max(delay - max(KEPT_DELAY, stride), 0)
+    least = max(2 * lead, shift + 3 * stride * (FIT_PAST + FIT_HORIZON))
+    if not (records := [record for record in records if len(record[0]) > least]):
+        raise DataError(f"No record holds {least} samples in a row.")
+    early = [(u[: len(u) - shift], y[shift:]) for u, y in records]
+    kinds = kinds_by_input(config.identification.actuator, records[0][0].shape[1])
+    feedback = any(np.any(getattr(config.stabiliser, gain)) for gain in ("kp", "ki", "kd"))
+    found = fit_actuators(early, FIT_PAST, FIT_HORIZON, kinds, feedback=feedback, stride=stride)
+    found = found._replace(actuators=Actuators(_later(chain, shift) for chain in found.actuators))
+    linear = [(found.actuators.respond(u, y), y) for u, y in records]
+    return records, found, fit_dynamics(linear, lead, unmoved=surroundings.unmoved(linear)).dynamics
 
 
-def _windows(records: Sequence[Record], config: Config, visible: Array) -> dict[str, Any]:
-    windows = config.identification.model_dump()
-    if windows["horizon"] is None and time_scale.stretch(records) in (1, None):
-        windows["horizon"] = _horizon(records, Space(config), visible)
-    return windows
+def _later(chain: Chain, samples: int) -> Chain:
+    """For a rig that answers so much later. Only parts that look at an output have a delay."""
+    parts = chain.parts.values()
+    return Chain(replace(p, delay=p.delay + samples) if hasattr(p, "delay") else p for p in parts)
 
 
-def _characters(
-    model: Model, records: Sequence[Record], space: Space, visible: Array
-) -> list[Character]:
-    """Behind the actuator, and of a rig that varies as it is in the middle of the reference."""
-    chains, (load, spring) = model.actuator, model.holding()
-
-    def holding(y: Array) -> Array:
-        return (load + spring @ y - chains.loads(y.tolist())) / chains.gains(y.tolist())
-
-    kept, middle = space.controlled, np.vstack([y for _, y in records]).mean(axis=0)
-    middle[kept], sizes = space.middle, np.ones(model.outputs)
-    sizes[kept] = np.maximum(space.scale, visible)
-    steps = np.diag(sizes / 2)
-    local = np.transpose([holding(middle + step) - holding(middle - step) for step in steps])
-    stiffer = local / sizes * np.c_[chains.gains(middle.tolist())] - spring
-    linear = [(chains.respond(u, y), y) for u, y in records]
-    # A second sensor on the same rig would hide that it integrates.
-    used = [*kept, *(int(j) for j in np.flatnonzero(model.unmoved) if j not in kept)]
-    if len(kept) < model.outputs:
-        linear = [(v, y[:, used]) for v, y in linear]
-    own = rough_fit(linear) if len(kept) < model.outputs else model.absolute
-    found = characters(own, linear, np.resize(visible, len(used)))[: len(kept)]
-    if any(chain.load for chain in chains):
-        # Under a load that varies, a rig that does not settle is described without that load.
-        added = stiffer if all(each.kind == "settles" for each in found) else -spring
-        linear = [(v + y @ added[:, used].T, y) for v, y in linear]
-        bare = characters(rough_fit(linear), linear, np.resize(visible, len(used)))
-        found = [
-            old if new.kind == "unstable" else new for old, new in zip(found, bare, strict=False)
-        ]
-    return found
-
-
-def _horizon(records: Sequence[Record], space: Space, visible: Array) -> int:
-    """Long enough to plan a whole step of the reference, with its braking."""
-    rough = rough_fit(space.narrowed(records))
-    steps = step_responses(rough, np.ptp(space.input_limits, axis=0) / 2, LONGEST)
-    reached = np.abs(steps).max(axis=0)
-    reached = np.maximum.accumulate(reached)
-    distance = np.maximum((1 + space.waves) * space.size, 20 * visible)
-    samples = np.argmax(reached >= np.minimum(distance, 0.7 * reached[-1]), axis=0).max()
-    # Records of a slow rig are short, and must still hold some windows of each horizon.
-    fits = (
-        sum(len(u) for u, _ in records) // (2 * (len(space.safe) + len(records[0][1].T)) + 1) - 15
+def _windows(
+    dynamics: Dynamics, config: Config, space: Space, visible: Array, rows: int
+) -> Windows:
+    """The past shows a load well beside the noise, and the horizon holds a step with its braking."""
+    plant, kept, given = dynamics.plant, space.controlled, config.identification
+    steps = step_responses(plant, 4 * LONGEST_WINDOW)[:, kept] * np.ptp(space.input_limits, axis=0)
+    noise = np.maximum(np.linalg.norm(dynamics.spread, axis=1)[kept], visible / 5)
+    delay, (outputs, inputs) = plant.delay, (len(plant.c), len(dynamics.span))
+    shows = time_to(LOAD * steps, SIGMAS * noise, 1 / 2) - delay
+    lag = time_to(steps, np.full(len(kept), np.inf), 0.63) - delay
+    distance = np.maximum(np.ptp(space.range, axis=0), 20 * visible)
+    horizon = max(
+        LOOK_AHEAD * (time_to(steps / 2, distance, 0.7) - delay), HORIZONS * shows, delay / 4
     )
-    longest = max(min(MOST_MOVES // len(space.safe), fits), SHORTEST_HORIZON)
-    return int(np.clip(5 * math.ceil(LOOK_AHEAD * samples / 5), SHORTEST_HORIZON, longest))
+    # A slow rig needs long to make up for what a load has done during the delay.
+    shortest = max(SHORTEST_PAST, 3 * len(plant.a) // outputs)
+    past = shortest + PASTS * shows + min(3 * delay, lag) + delay / 4
+    past = min(past, MOST_HISTORY / inputs**1.3, rows / 2 - delay)
+    window = min(shortest + WINDOWS * shows + delay / 8, past, (rows - 20) / 3 - delay)
+    lengths = max(past, shortest), max(horizon, SHORTEST_HORIZON), max(window, shortest / 2)
+    chosen = Windows(*(min(delay + int(length), LONGEST_WINDOW) for length in lengths))
+    chosen = chosen._replace(**{n: v for n in Windows._fields if (v := getattr(given, n))})
+    for name, length in chosen._asdict().items():
+        if length < (least := delay + 2 + len(plant.a) // outputs * (name != "horizon")):
+            raise ConfigError(
+                f"identification.{name} is {length} samples, and this rig with its delay needs "
+                f"{least}. Give more, or leave the setting out."
+            )
+    if rows <= max(chosen.past, 3 * chosen.observer_window) + 1:
+        raise DataError("They are too short for the windows. Give more time, or shorter windows.")
+    return chosen

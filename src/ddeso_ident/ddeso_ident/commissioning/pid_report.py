@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from ddeso_ident.commissioning.procedure import Result
+from ddeso_ident.commissioning.phases import ALIKE
+from ddeso_ident.commissioning.result import Result
 from ddeso_ident.commissioning.trial import Trial
 from ddeso_report.page import Block
 
 TITLE = "Against a PID"
-ALIKE = 1.1  # errors within this factor make no winner
 
 
 def comparison(result: Result, cells: Callable[[Trial], tuple[str, ...]]) -> Block:

@@ -1,6 +1,7 @@
 """Commissioning as a policy: answers each measurement, records, and writes the result."""
 
 import sys
+import traceback
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from ddeso_core import ConfigError, DdesoError
 from ddeso_core.arrays import Array
 from ddeso_core.errors import RunError
 from ddeso_ident.commissioning import report
-from ddeso_ident.commissioning.folder import Folder
+from ddeso_ident.commissioning.folder import FAULT, Folder
 from ddeso_ident.commissioning.procedure import Commissioning
 from ddeso_ident.commissioning.recording_host import RecordingHost
 from ddeso_report import page
@@ -20,6 +21,7 @@ from ddeso_rig.board import board_settings
 from ddeso_rig.guard import REQUESTS
 from ddeso_rig.messages import COMMAND, FAILED, INTERRUPTED, PROGRESS, SUCCEEDED, Sink
 from ddeso_rig.policies import Answer, Policy
+from ddeso_rig.stops import Stop
 
 
 class CommissioningPolicy(Policy):
@@ -48,7 +50,7 @@ class CommissioningPolicy(Policy):
         names = ", ".join(taken.name for taken in earlier)
         self.note = names and f"Going on from the records {names}."
         self._last: tuple[int, int] | None = None
-        self._problem = self._outcome = ""
+        self._problem = self._outcome = self._details = ""
         self._sinks, self.host.progress.tell = sinks, self._tell
 
     def _tell(self, phase: str, seconds_left: float, **end: str) -> None:
@@ -76,9 +78,19 @@ class CommissioningPolicy(Policy):
             u = self._next_input(measurement)
         except (RunError, DdesoError) as error:
             self._problem, self.done, u = str(error), True, self._work.safe
+        except Exception as error:
+            self._problem, self.done, u = self._own_fault(error), True, self._work.safe
         self._last = measurement.run, measurement.step
         host.progress.update(host.samples)
         return host.answer(u)
+
+    def _own_fault(self, error: Exception) -> str:
+        """One sentence for the user. The details go into a file once the rig is safe."""
+        self._details = "".join(traceback.format_exception(error))
+        return (
+            f"Commissioning has failed through a fault in ddeso itself ({type(error).__name__}), "
+            f"whose details are in {self._folder.path / FAULT} for you to report."
+        )
 
     def is_own(self, run: int) -> bool:
         """Whether this is the run that it has been answering."""
@@ -119,6 +131,7 @@ class CommissioningPolicy(Policy):
         """
         with self._folder.claim:
             failure = self._close(stop)
+            self._folder.note_fault(self._details)
         asked = not self._problem and self._work.result is None and stop in ("", *REQUESTS)
         outcome = SUCCEEDED if failure is None else INTERRUPTED if asked else FAILED
         text = self._outcome if asked else failure or f"The result is in {self._folder.path}."
@@ -127,31 +140,34 @@ class CommissioningPolicy(Policy):
 
     def _close(self, stop: str) -> str | None:
         host = self.host
-        self._work.excuses(stop)
+        self._work.excuses(Stop.of(stop))
         lost, result = host.close(), self._work.result
         if result is not None and not lost:
             try:
                 kept = self._folder.finish(result)
             except ConfigError as error:
                 lost = str(error)
+            except Exception as error:
+                lost = self._own_fault(error)
             else:
                 page.show([*report.summary(result), _written(self.config, self._folder.path, kept)])
+                if self._details:  # in a phase that only adds to the result
+                    print(f"Warning: {self._problem}", file=sys.stderr)
                 return None
-        doubted = self._work.spoiled or (self._problem and self._work.doubts_record)
-        useless = host.record if doubted else None
+        useless = host.record if self._work.spoiled else None
         self._outcome = self._folder.abandon(useless) if host.samples else ""
-        stop = stop and self._work.explain(stop)
+        stop = stop and self._work.explain(Stop.of(stop))
         return f"{self._problem or lost or stop or 'Interrupted.'} {self._outcome}".strip()
 
     def excuses(self, failure: str) -> bool:
         """Whether the plant's `failure` is only the PID's. If so, it is shown as a warning."""
-        if excused := self._work.excuses(failure):
+        if excused := self._work.excuses(Stop.of(failure)):
             print(f"Warning: the PID failed its trial. {failure}", file=sys.stderr)
         return excused
 
     def explain(self, failure: str) -> str:
         """Once closed: the message for a run that the plant has ended with this `failure`."""
-        return f"{self._work.explain(failure.removeprefix('Stopped: '))} {self._outcome}".strip()
+        return f"{self._work.explain(Stop.of(failure))} {self._outcome}".strip()
 
 
 def _written(config: Config, folder: Path, kept: list[Path]) -> page.Block:

@@ -1,5 +1,6 @@
 """Shows the phase of a commissioning, and how long it will still take."""
 
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -21,11 +22,11 @@ class Progress:
 
     def __init__(self, pace: float | None) -> None:
         self._pace, self._terminal = pace, sys.stderr.isatty()
-        self._title, self._end, self._started, self._due = "", 0, 0.0, 0.0
+        self._title, self._end, self._started, self._due = "", 0.0, 0.0, 0.0
         self.tell: Callable[[str, float], None] = lambda *_: None
 
-    def begin(self, title: str, samples: int, samples_left: int) -> None:
-        """Starts a phase after `samples` samples, with about `samples_left` to go in all."""
+    def begin(self, title: str, samples: int, samples_left: float) -> None:
+        """Starts a phase after `samples` samples, with about `samples_left` to go, or NaN."""
         self.close()
         self._title, self._end = title, samples + samples_left
         self._started = self._started or time.monotonic()
@@ -54,7 +55,8 @@ class Progress:
         self.tell(self._title, left)
         if self._terminal or end:
             start = "\r\x1b[K" if self._terminal else ""
-            line = f"{start}{self._title} ... about {duration(left)} left"
+            rest = "time left not known yet" if math.isnan(left) else f"about {duration(left)} left"
+            line = f"{start}{self._title} ... {rest}"
             print(line, end=end, file=sys.stderr, flush=True)
 
 

@@ -112,9 +112,11 @@ class RecordingHost(Host):
         build = self._worker.submit_here if self._worker else super().submit
         return build(_RecordedLoop, self, model, config)
 
-    def begin_phase(self, title: str, samples_left: int) -> None:
+    def begin_phase(self, title: str, samples_left: float) -> None:
         if not self.phase:
             self._folder.begin()
+        if title == self.phase:
+            return
         self.phase = title
         self.progress.begin(title, self.samples, samples_left)
 

@@ -1,139 +1,178 @@
-"""Takes records with random levels, whose size adapts to the room that the rig has."""
+"""Moves the rig with random levels, around a goal that leads it to and over its reference."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ddeso_core.arrays import Array, Record
-from ddeso_core.errors import RunError
-from ddeso_ident.commissioning import faults
-from ddeso_ident.commissioning.character import PASTS
-from ddeso_ident.commissioning.experiment import Experiment, Phase
-from ddeso_ident.commissioning.inquiry import Inquiry
-from ddeso_ident.commissioning.steering import Steering
-from ddeso_ident.commissioning.tour import Tour
+from ddeso_ident.commissioning import refusals
+from ddeso_ident.commissioning.diagnosis import Monitor
+from ddeso_ident.commissioning.envelope import FAST, Envelope
+from ddeso_ident.commissioning.estimate import HOLDS
+from ddeso_ident.commissioning.experiment import Experiment, Steps
+from ddeso_ident.commissioning.probe import check_room
 
-BLOCK = 60  # samples between two changes of the size, at least
-GROWTH, CUT = 1.4, 0.7
-OVERSHOOT = 1.25  # of the zone's half-width: beyond this, the levels are too large
-BUSY = 0.25  # a rig that is steered for more than this share of the time has too little room
-LEAP = 0.06  # of the range between the output limits: a rig that is faster is hard to stop in time
-FAST = 0.5  # of the speed limit
+# The shortest and the longest hold of each kind of record, in response times.
+KINDS = {"fast": (0.05, 1.0), "slow": (0.4, HOLDS)}
+SHORTEST_HOLD = 2  # samples
+LONGER = 1.7  # the estimate is made anew when the samples have grown so much
+BLOCK = 2  # response times between two changes of the levels' scale
+GROWTH, CUT, LARGEST = 1.15, 0.75, 3.0  # of that scale
+CALM, BEYOND = 0.4, 0.3  # margins: a spread around the goal that is too small; too far out
+FENCE = 0.7  # of the way to the limit of an output that has no reference
+TOURS, SHORTEST_TOUR = 2, 8  # to and fro in a record; and response times in each, at least
+DWELL = 1.3  # the tour is a sine of this size, cut off at one
+STALLED = 8  # response times without getting nearer to the reference
+ONE_SAMPLE = 0.3  # a time scale below this many samples leaves 4 % of a step for the second
+SHORT_PERIOD = 50  # samples
+DESCENT = 12  # response times in which a load is set down, at least
+CARRIED = 0.02  # of the input's range: a mean level that holds up a load
 
 
-@dataclass
-class Design:
-    """Each input takes levels within `size` of `centre`, and holds each for a random time.
+class Taken(NamedTuple):
+    """One record."""
 
-    Attributes:
-        centre: `(inputs,)`.
-        size: `(inputs,)`. Taking a record changes it.
-        least: `(inputs,)`, below which the size is never cut, since the rig would not move.
-        most: `(inputs,)`, beyond which it never grows.
-        holds: The shortest and the longest hold, in samples.
-        tour: Leads the rig over the reference's range, if anything must.
-    """
+    name: str
+    """Its number and its kind, such as `1-fast`."""
+    pieces: list[Record]
+    """More than one where samples were lost."""
 
-    centre: Array
-    size: Array
-    least: Array
-    most: Array
-    holds: tuple[int, int]
-    tour: Tour | None = None
+    @property
+    def samples(self) -> int:
+        """How many samples its pieces hold in all."""
+        return sum(len(u) for u, _ in self.pieces)
 
 
 class Exciter:
-    """Applies designs to the rig. One seed gives all the levels."""
+    """One seed gives all the levels. `earlier` counts the records of earlier calls."""
 
-    def __init__(
-        self, experiment: Experiment, steering: Steering, inquiry: Inquiry, seed: list[int]
-    ) -> None:
-        self._experiment, self._steering, self._inquiry = experiment, steering, inquiry
-        self._random = np.random.default_rng(seed)
+    def __init__(self, rig: Experiment, earlier: int) -> None:
+        self._rig, self._monitor = rig, Monitor(rig)
+        self._random = np.random.default_rng([rig.config.seed, 2, earlier])
+        self._scale, self._block, self._misses = 0.7, len(rig), list[float]()
+        self._phase = 0.0
 
-    def grow(self, design: Design, most_blocks: int, clear: Array) -> Phase[None]:
-        """Goes on until the size has stopped growing, and each output has ranged over `clear`."""
-        experiment = self._experiment
-        steady, budget, first = 0, experiment.budget, len(experiment)
-        length = max(budget.brief(BLOCK), 12)
-        for _ in range(most_blocks):
-            before = design.size
-            yield from self._block(design, length)
-            steady = 0 if (design.size > before).any() else steady + 1
-            shown = (np.ptp(experiment.recent(len(experiment) - first), axis=0) >= clear).all()
-            enough = max(budget.brief(4), 2) if shown else 4 * BLOCK / length
-            fits = len(experiment) - first > 4 * PASTS[0]  # fewer samples give no rough fit
-            if fits and (steady >= enough or len(experiment) > budget.recording / 2):
-                break
-        self._inquiry.grown()
+    @property
+    def _envelope(self) -> Envelope:
+        assert self._rig.envelope is not None
+        return self._rig.envelope
 
-    def go_on(self, design: Design, end: float) -> Phase[None]:
-        """Takes one more block. Under a tight budget, it ends by sample number `end`."""
-        length, left = max(BLOCK, 3 * design.holds[1]), end - len(self._experiment)
-        tight = self._experiment.budget.tight
-        yield from self._block(design, int(min(length, BLOCK, max(left, 2))) if tight else length)
-
-    def finish(self, design: Design, first: int) -> Phase[list[Record]]:
-        """The samples since number `first`."""
-        if not self._inquiry.calm:  # a fault that has just begun must not end up in a kept record
-            yield from self.go_on(design, len(self._experiment) + BLOCK / 3)
-        return self._experiment.records(first)
-
-    def _block(self, design: Design, length: int) -> Phase[None]:
-        experiment, steering = self._experiment, self._steering
-        inquiry, stops = self._inquiry, self._inquiry.stops_found
-        inquiry.centre = design.centre
-        if not experiment.steering:
-            inquiry.push = np.maximum(inquiry.push, design.size)
-        level, left = design.centre.copy(), np.zeros(len(design.size), int)
-        steered, cut, fastest = 0, False, 0.0
-        furthest = max(
-            OVERSHOOT if experiment.steering else 1, np.abs(steering.reach(experiment.y)).max()
-        )
-        for _ in range(length):
-            for i in np.flatnonzero(left == 0).tolist():
-                level[i], left[i] = self._draw(design, i)
-            left -= 1
-            tour = design.tour
-            u = experiment.steered(
-                tour.correct(level, design.centre, design.size) if tour else level
-            )
-            if steering.active or (tour and tour.active):
-                # A push that lasted for a whole hold could pump up a resonance.
-                level, left, steered = u.copy(), np.minimum(left, 3), steered + steering.active
-            yield u
-            speed = self._speed_share(design)
-            fastest, overshot = (
-                max(fastest, speed),
-                np.abs(steering.reach(experiment.y)).max() > furthest,
-            )
-            yield from inquiry.check()
-            if not cut and (overshot or speed > 1 or inquiry.stops_found > stops):
-                cut, left[:] = True, 0
-                design.size = np.maximum(CUT * design.size, design.least)
-                design.most = np.clip(design.size / CUT**0.5, design.least, design.most)
-                steering.coasting += 2 if overshot and not steering.stops else 0
-        swing = np.ptp(steering.reach(experiment.recent(length)), axis=0).max()
-        roomy = swing < 0.2 or (swing < 0.8 and steered < BUSY * length)
-        if roomy and not cut and GROWTH * fastest < 1:
-            design.size = np.minimum(GROWTH * design.size, design.most)
-
-    def _draw(self, design: Design, i: int) -> tuple[float, int]:
-        """A level for one input, and its hold."""
-        ends = design.centre[i] + design.size[i] * np.array([-1, 1])
-        level = self._random.uniform(*np.clip(ends, *self._experiment.space.levels[:, i]))
-        return level, round(np.exp(self._random.uniform(*np.log(design.holds))))
-
-    def _speed_share(self, design: Design) -> float:
-        """The outputs' last change, over the most that a record allows.
+    def approach(self) -> Steps[None]:
+        """Leads the rig into its zone, and goes on until the levels have grown to their size.
 
         Raises:
-            RunError: Even the least levels make the rig leap.
+            Refusal: It does not get there, an output shows nothing, or it is sampled too slowly.
         """
-        space, change = self._experiment.space, np.abs(self._experiment.speed(1))
-        noiseless = np.maximum(change - self._steering.visible, 0)
-        leap = noiseless / (LEAP * (space.output_limits[1] - space.output_limits[0]))
-        if leap.max() > 1 and (design.size <= design.least).all():
-            j = int(leap.argmax())
-            raise RunError(faults.leaps(space, j, change[j], self._experiment.config.sample_time))
-        return float(max(leap.max(), change.max() / (FAST * space.speed_limit)))
+        rig, nearest, since = self._rig, np.inf, len(self._rig)
+        while True:
+            y, envelope = rig.history.y, self._envelope
+            gaps = np.abs(y - np.clip(y, *envelope.zone)) / envelope.margin * rig.estimate.answering
+            if not gaps.any() and rig.arrived is None:
+                rig.arrived, self._monitor = len(rig), Monitor(rig)
+            if gaps.max() < nearest - 0.25 or envelope.pressed:
+                nearest, since = gaps.max(), len(rig)
+            stalled = len(rig) - since > STALLED * rig.estimate.response_time
+            if stalled and gaps.max() > 1:
+                raise refusals.OutOfReach(j := int(gaps.argmax()), float(y[j]), end_stop=False)
+            if stalled or (rig.arrived is not None and rig.estimate.answering.all()):
+                break
+            yield from self._level("fast", np.clip(y, *envelope.goals))
+        rig.arrived = rig.arrived or len(rig)
+        self._check_outputs()
+        ends = np.clip(rig.space.ends, *self._envelope.goals)
+        way = np.nan_to_num(
+            (y - ends.mean(axis=0))
+            @ (ends[1] - ends[0])
+            / (np.sum((ends[1] - ends[0]) ** 2) + 1e-300)
+        )
+        self._phase = float(np.arcsin(np.clip(2 * way / DWELL, -1, 1)))
+
+    def _check_outputs(self) -> None:
+        rig, y = self._rig, self._rig.history.outputs(len(self._rig))
+        for j in np.flatnonzero(~rig.estimate.answering).tolist():
+            raise refusals.DeadOutput(j, None if np.ptp(y[:, j]) else float(y[0, j]))
+        check_room(rig)
+        for j, character in enumerate(rig.estimate.characters):
+            # A rig that only integrates has no time scale, so the reference must give one.
+            hurried = rig.space.period < SHORT_PERIOD or (
+                character.kind == "settles" and character.delay < 4
+            )
+            if hurried and character.time_scale < ONE_SAMPLE:
+                raise refusals.SlowSampling(j)
+
+    def take(self, kind: str, length: Callable[[], float]) -> Steps[None]:
+        """Tours the reference for so many samples, as the rig's newest estimate has it."""
+        rig, first = self._rig, len(self._rig)
+        # A fault that has just begun must not end up in a record that is kept.
+        while (done := len(rig) - first) < length() or (
+            not self._monitor.calm and done < 1.1 * length()
+        ):
+            period = max(length() / TOURS, SHORTEST_TOUR * rig.estimate.response_time)
+            low, high = np.clip(rig.space.ends, *self._envelope.goals)
+            way = min(max(DWELL * np.sin(self._phase), -1), 1)
+            yield from self._level(kind, (low + high + way * (high - low)) / 2)
+            self._phase += 2 * np.pi * (len(rig) - first - done) / period
+
+    def _level(self, kind: str, goal: Array) -> Steps[None]:
+        """Draws a level and a hold, and applies them."""
+        rig, envelope, history = self._rig, self._envelope, self._rig.history
+        time = rig.estimate.response_time
+        holds = np.log(np.maximum(np.multiply(KINDS[kind], time), SHORTEST_HOLD))
+        hold = round(np.exp(self._random.uniform(*holds)))
+        sizes = np.minimum(self._scale * envelope.sizes(hold), np.ptp(envelope.bounds, axis=0))
+        # A level that stayed at a bound would show nothing, so some room is kept for the rest.
+        room = np.minimum(sizes, np.ptp(envelope.bounds, axis=0) / 2) / 3
+        centre = np.clip(envelope.towards(goal, hold), *envelope.bounds + np.outer([1, -1], room))
+        level = envelope.within(centre + sizes * self._random.uniform(-1, 1, len(sizes)))
+        for _ in range(hold):
+            yield rig.command(level)
+            if self._monitor.due:
+                before = len(rig)
+                yield from self._monitor.check()
+                if len(rig) > before:
+                    break
+        self._misses.append(float(np.abs((history.y - goal) / envelope.margin).max()))
+        if len(rig) - self._block >= BLOCK * time:
+            self._rescale()
+        since = len(rig) - rig.estimated_at
+        unsure = envelope.pressed or rig.estimate.uncertainty > 0.2
+        due = len(rig) > LONGER * rig.estimated_at or (unsure and since > max(time, len(rig) / 8))
+        if (estimate := rig.refine(due and self._monitor.calm)) and estimate.answering.any():
+            rig.adopt(estimate)
+
+    def _rescale(self) -> None:
+        rig, envelope, space = self._rig, self._envelope, self._rig.space
+        every = rig.history.outputs(len(rig) - self._block + 1, every=True)
+        y, usual = every[:, space.controlled], every.mean(axis=0)
+        beyond = (np.abs(y - np.clip(y, *envelope.zone)) / envelope.margin).max(axis=1)
+        low, high = usual + FENCE * (space.fence - usual)
+        low[space.controlled], high[space.controlled] = -np.inf, np.inf
+        if (
+            beyond.max() > BEYOND + beyond[0]
+            or np.abs(np.diff(y, axis=0)).max() > FAST * space.speed_limit
+            or ((every < low) | (every > high)).any()
+        ):
+            self._scale *= CUT
+        elif np.sqrt(np.mean(np.square(self._misses))) < CALM * len(rig.start) ** 0.3:
+            self._scale = min(GROWTH * self._scale, LARGEST)
+        self._block, self._misses = len(rig), []
+
+
+def lead(rig: Experiment, goal: Array, samples: int) -> Steps[None]:
+    """Glides from where the rig is to that goal."""
+    assert rig.envelope is not None
+    start = rig.history.y
+    for share in (1 - np.cos(np.linspace(0, np.pi, samples))) / 2:
+        yield rig.command(rig.envelope.towards(start + share * (goal - start)))
+
+
+def descent(rig: Experiment) -> int:
+    """Samples for setting down a load that the safe input would drop; zero if there is none."""
+    levels = np.vstack([u for u, _ in rig.history.records(rig.arrived or 0, levels=True)])
+    carried = np.abs(levels.mean(axis=0) - rig.space.safe) > CARRIED * np.ptp(
+        rig.space.levels, axis=0
+    )
+    if all(each.kind == "settles" for each in rig.estimate.characters) or not carried.any():
+        return 0
+    return DESCENT * rig.estimate.response_time

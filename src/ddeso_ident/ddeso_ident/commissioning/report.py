@@ -8,7 +8,7 @@ from ddeso_config import references
 from ddeso_ident.commissioning import pid_report
 from ddeso_ident.commissioning.character import Character
 from ddeso_ident.commissioning.judgement import judged, trial_line
-from ddeso_ident.commissioning.procedure import Result
+from ddeso_ident.commissioning.result import Result
 from ddeso_ident.commissioning.space import Space
 from ddeso_ident.commissioning.trial import Trial
 from ddeso_ident.tuning import tuning_report
@@ -86,10 +86,9 @@ def _found(result: Result) -> Block:
         ]
         if ends := [shown(end, unit) for end in probe.stops[:, j] if np.isfinite(end)]:
             rows.append((f"end stop{'s' * (len(ends) - 1)} of {name}", " and ".join(ends)))
-    for i, levels in enumerate(probe.first_move.T):
-        if seen := [space.input(i, level) for level in levels[np.isfinite(levels)]]:
-            text = f"a slow ramp had moved the rig by the time it reached {' and '.join(seen)}"
-            rows.append((space.signals.input_names[i], text))
+    for i in np.flatnonzero(np.isfinite(probe.first_move)).tolist():
+        text = f"a slow ramp had moved the rig by the time it reached {space.input(i, probe.first_move[i])}"
+        rows.append((space.signals.input_names[i], text))
     rows.append(("rig's time used", _time(result.samples, config.sample_time)))
     return Block("What was found", result.final.model.describe_actuators(), rows=rows)
 
@@ -136,7 +135,7 @@ def _tracking(result: Result) -> Block:
         text.append("Compensation did not help on this rig, so the tuned loop is plain SPC.")
     elif plain:
         rows.append(("plain SPC with the same weights", *_cells(plain)))
-        text += [f"Plain SPC failed its trial: {plain.failure}."] if plain.failure else []
+        text += [f"Plain SPC failed its trial: {plain.outcome}."] if plain.failure else []
     return Block("How well it tracks", text, ("", "mean |error|", "command travel"), rows)
 
 
@@ -165,7 +164,7 @@ def _trials(result: Result) -> Block:
             f"{trial.model.past}",
             str(trial.config.controller.move_weight),
             *_cells(trial),
-            f"failed: {trial.failure}" if trial.failure else "ran safely",
+            f"failed: {trial.outcome}" if trial.failure else "ran safely",
             "the result" if trial is result.final else "",
         )
         for trial in result.trials

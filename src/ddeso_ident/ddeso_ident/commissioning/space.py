@@ -7,19 +7,22 @@ import numpy as np
 from ddeso_config import config as configs
 from ddeso_config import references
 from ddeso_config.controlled import narrowed
+from ddeso_config.references.reference import Reference
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError
 from ddeso_core.arrays import Array, Record, limit_pair, per_channel
-from ddeso_core.errors import RunError
+from ddeso_ident.commissioning.refusals import OutOfReach
 from ddeso_ident.shafts import lasting_input, output_limits, speed_limit
 from ddeso_report.page import quantity
 
 INPUT_SHARE = 0.8  # of the way from the safe input to a limit: the most that a record uses
-OUTPUT_SHARE = 0.5  # of the way to an output limit: beyond this, the rig is steered back
-BEYOND = 0.15  # of the way from the reference's ends to the limits: the zone holds at least that
-REFERENCE_SIZES, VISIBLE_SIZES = 3, 200  # the room that records want, in each of these
-USUAL_SIZE = 0.05  # of the range between the output limits
-SHORTEST_PERIOD = 20  # samples
+OUTPUT_SHARE = 0.5  # of the way from the reference to an output limit: the most that it uses
+MARGIN = 0.7  # of the reference's amplitude: how far beyond it a record goes
+VISIBLE_MARGIN = 4  # the same in the least changes that a sensor shows, if that is more
+USUAL_SIZE = 0.05  # of the range between the output limits, for a reference that does not move
+UNLIMITED_SIZE = 100  # visible changes, if there are no limits either
+SHORTEST_PERIOD, USUAL_PERIOD = 20, 1600  # samples; the second is for a reference that has none
+LARGEST = 1e50  # of a limit: the squares of larger values overflow in a fit
 
 
 class Space:
@@ -35,22 +38,31 @@ class Space:
         output_limits: The guard's or else an end stop, with infinities where there is neither.
         stops: The end stops that have been found, with infinities elsewhere.
         speed_limit: The largest change of an output in one sample, or infinity.
-        middle: `(outputs,)`, the middle of the reference.
-        size: `(outputs,)`, how far the reference goes to each side of it.
-        range: Its lowest and its highest level.
-        scale: The size, but with a usual size where the reference does not move.
+        fence: For all outputs, the nearer of the guard's and the controller's limits.
+        range: The lowest and the highest level of the reference.
+        ends: Two of its levels that lie far apart, between which the records travel.
+        period: Samples in the reference's quickest swing, or infinity.
+        pace: The same, but never infinite. A rig that can follow it answers well within that.
+        patience: Samples for which the probe holds its furthest level, if nothing answers.
 
     Raises:
         ConfigError: The reference leaves the output limits, or is too fast for the sample time.
     """
 
     def __init__(self, config: Config) -> None:
+        soft = limit_pair(config.controller.output_limits, len(config.signals.outputs), "")
+        self.fence = np.clip(soft, *output_limits(config))
         self.controlled, config = config.signals.controlled, narrowed(config)
-        self.signals = configs.signals(config)
+        self.signals, self.sample_time = configs.signals(config), config.sample_time
         inputs = len(config.signals.inputs)
         self.safe = per_channel(config.guard.safe_input, inputs, "guard.safe_input")
         limits = configs.controller_arguments(config)["input_limits"]
         self.input_limits = np.array(limit_pair(limits, inputs, "guard.input_limits"))
+        if np.abs(self.input_limits).max() > LARGEST:
+            raise ConfigError(
+                "guard.input_limits are too wide, since commissioning uses most of that range. Give "
+                "the least and the greatest input that the rig can bear."
+            )
         inside = np.clip(self.safe, *self.input_limits)
         most = lasting_input(config)
         self.levels = inside + np.clip(INPUT_SHARE * (self.input_limits - inside), -most, most)
@@ -59,54 +71,45 @@ class Space:
         self.speed_limit = speed_limit(config) * config.sample_time
 
         reference = references.describe(config)
-        self.waves, self.period = reference.waves, reference.period
-        self.middle, self.size, self.range = reference.middle, reference.size, reference.range
-        span = np.nan_to_num(np.diff(self.output_limits, axis=0)[0], posinf=0.0)
-        self.scale = np.where(self.size > 0, self.size, USUAL_SIZE * span)
-        self._check_reference(config, reference.source)
+        self.period, self.ends = reference.period, np.array(reference.edges()[0])
+        self.pace = self.period if self.period < np.inf and reference.size.any() else USUAL_PERIOD
+        self.patience = round(self.pace / 4)
+        levels = np.vstack([reference.range, np.clip(self.ends, *self.output_limits)])
+        self.range = np.array([levels.min(axis=0), levels.max(axis=0)])
+        self._asked = reference.range
+        self._check_reference(config, reference)
 
     def narrowed(self, records: Sequence[Record]) -> list[Record]:
         """With the controlled outputs alone."""
         return [(u, y[:, self.controlled]) for u, y in records]
 
-    def room(self, visible: Array) -> Array:
-        """`(outputs,)`: how far records would like to move outputs whose least change is this."""
-        return np.maximum(REFERENCE_SIZES * self.scale, VISIBLE_SIZES * visible)
+    def margin(self, visible: Array) -> Array:
+        """`(outputs,)`: how far records would go beyond the reference, if limits were no matter."""
+        size, span = np.ptp(self.range, axis=0) / 2, np.ptp(self.output_limits, axis=0)
+        usual = np.where(span < LARGEST, USUAL_SIZE * span, UNLIMITED_SIZE * visible)
+        usual = np.where(self.range[1] > self.range[0], size, usual)
+        return np.maximum(MARGIN * usual, VISIBLE_MARGIN * visible)
 
-    def around(self, y: Array, room: Array) -> Array:
-        """The range within `room` of `y` that stays well inside the output limits."""
-        low, high = y + OUTPUT_SHARE * (self.output_limits - y)
-        return np.array([np.maximum(low, y - room), np.minimum(high, y + room)])
+    def zone(self, visible: Array) -> Array:
+        """The range to take records in."""
+        wanted = self.range + np.outer([-1, 1], self.margin(visible))
+        return np.clip(wanted, *self.towards_limits(self.range, OUTPUT_SHARE))
 
-    def zone(self, start: Array, visible: Array) -> Array:
-        """The range to take records in. It holds the reference's middle and the rig's start."""
-        room = self.room(visible)
-        wanted, near = self.around(self.middle, room), self.around(start, room / 2)
-        beyond = self.range + np.clip(
-            BEYOND * (self.output_limits - self.range), -room / 6, room / 6
-        )
-        ends = np.vstack([wanted, near, beyond])
-        return self.clear_of_stops(np.array([ends.min(axis=0), ends.max(axis=0)]))
-
-    def clear_of_stops(self, zone: Array) -> Array:
-        """The part of this range that stays well away from the end stops."""
-        return np.clip(zone, *self.middle + OUTPUT_SHARE * (self.stops - self.middle))
+    def towards_limits(self, ends: Array, share: float) -> Array:
+        """This range, widened by a share of the way to the output limits."""
+        return ends + share * (self.output_limits - ends)
 
     def add_stop(self, j: int, way: int, place: float) -> None:
         """Makes an end stop a limit of output `j`: its upper one if `way` is 1, or its lower.
 
         Raises:
-            RunError: The reference goes that far.
+            OutOfReach: The reference goes that far.
         """
         side = int(way > 0)
         self.stops[side, j] = self.output_limits[side, j] = place
-        furthest = self.middle[j] + way * self.size[j] * self.waves
-        if way * (furthest - place) >= 0:
-            raise RunError(
-                f"{self.signals.output_names[j]} meets an end stop at {self.output(j, place)}, and "
-                f"the reference goes to {self.output(j, furthest)}. Change reference.amplitude and "
-                "reference.offset, so that it stays clear of the stop."
-            )
+        if way * (self._asked[side, j] - place) >= 0:
+            raise OutOfReach(j, place, end_stop=True)
+        self.range = np.clip(self.range, *self.output_limits)
 
     def output(self, index: int, value: float) -> str:
         """A value of one output with its unit, for a message."""
@@ -116,18 +119,15 @@ class Space:
         """A value of one input with its unit, for a message."""
         return quantity(value, self.signals.input_units[index])
 
-    def _check_reference(self, config: Config, source: str) -> None:
-        reach = self.size if self.waves else 0
-        low, high = self.output_limits
-        for j in np.flatnonzero(
-            (self.middle - reach <= low) | (self.middle + reach >= high)
-        ).tolist():
+    def _check_reference(self, config: Config, reference: Reference) -> None:
+        (low, high), (lowest, highest) = self.output_limits, reference.range
+        for j in np.flatnonzero((lowest <= low) | (highest >= high)).tolist():
             raise ConfigError(
                 f"The limits are too tight for the reference: {self.signals.output_names[j]} "
                 f"would have to leave the guard's output limits, {low[j]:g} to {high[j]:g}. Widen "
-                f"guard.output_limits, or change {source}."
+                f"guard.output_limits, or change {reference.source}."
             )
-        if self.period < SHORTEST_PERIOD and self.size.any():
+        if self.period < SHORTEST_PERIOD and reference.size.any():
             seconds = max(self.period, 1) * config.sample_time
             raise ConfigError(
                 f"The sample time is too long for the reference: its period of "

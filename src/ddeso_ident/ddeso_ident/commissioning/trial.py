@@ -1,5 +1,6 @@
 """Tries a tuning on the rig, ready to take the rig away from it at any sample."""
 
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -8,18 +9,51 @@ from ddeso_config.schema import Config
 from ddeso_core import Model
 from ddeso_core.arrays import Array
 from ddeso_core.estimation.watch import LOST, STOPS
-from ddeso_ident.commissioning.experiment import Experiment, Phase
+from ddeso_ident.commissioning.diagnosis import Monitor
+from ddeso_ident.commissioning.experiment import Experiment, Steps
 from ddeso_ident.commissioning.host import TrialLoop
+from ddeso_ident.commissioning.records import lead
 from ddeso_ident.tuning.manoeuvre import Manoeuvre, Score
 
 FENCE = 0.7  # of the way from the reference to an output limit
+ROOM = 4  # margins: the same, if that is less
 FASTEST = 0.8  # of the speed limit
 ROUGHEST = 0.2  # of the input's range: the most that the command may move a sample, on average
-APPROACH, LONGEST_APPROACH = 60, 800  # samples
+ROUGHNESS_TIME = 50  # samples, for that average
+PATIENCE = 20  # times the longer window, for reaching the manoeuvre's start
 ARRIVED = 0.05  # of the manoeuvre's size
 SURPRISE = 3  # an error of this many times the forecast disagrees with it
 FINE = 0.02  # of the manoeuvre's size: an error below this is no failure, whatever was forecast
-RESTLESS, UNSETTLED = "it did not come to rest", "it did not settle at the reference's start"
+SWING = 4  # visible changes, and as many times what the model cannot explain: a swing at rest
+RECOVERY = 4  # response times after a trial that was cut short
+
+
+class Failure(Enum):
+    """How a trial can fail. The values end a sentence."""
+
+    UNSETTLED = "it did not settle at the reference's start"
+    RESTLESS = "it did not come to rest"
+    INACCURATE = f"its error was over {SURPRISE} times the forecast"
+    LOST = "the rig did not follow its command"
+    OSCILLATED = "it oscillated"
+    STRAYED = "it strayed far from the reference"
+    RACED = "it came near the guard's speed limit"
+    CHATTERED = "its command chattered"
+
+
+class Plan(NamedTuple):
+    """What to try."""
+
+    title: str
+    model: Model
+    config: Config
+    manoeuvre: Manoeuvre
+    unexplained: Array
+    """(outputs,): how far the rig moves by itself, as under a load that never rests."""
+    expected: Score | None = None
+    """The forecast to hold the error against, if there is one."""
+    lead: int | None = None
+    """The most samples before the manoeuvre, if time is short."""
 
 
 class Trial(NamedTuple):
@@ -35,136 +69,125 @@ class Trial(NamedTuple):
     """(samples, outputs), of all outputs."""
     score: Score | None
     """Of the measured outputs. None if the trial was cut short."""
-    failure: str
-    """Why it failed, or empty."""
+    failure: Failure | None
+    late: bool
+    """Whether the computer missed a deadline in it."""
+
+    @property
+    def outcome(self) -> str:
+        """Why it failed, or empty."""
+        lateness = ", while the computer missed deadlines" if self.late else ""
+        return f"{self.failure.value}{lateness}" if self.failure else ""
 
 
-def trial(
-    experiment: Experiment,
-    title: str,
-    model: Model,
-    config: Config,
-    manoeuvre: Manoeuvre,
-    visible: Array,
-    expected: Score | None = None,
-    keep: int | None = None,
-    lead: int | None = None,
-) -> Phase[Trial]:
+def usual_lead(model: Model) -> int:
+    """Samples that a trial usually takes before its manoeuvre."""
+    return model.past + 2 * model.horizon
+
+
+def trial(rig: Experiment, plan: Plan, keep: int | None = None) -> Steps[Trial]:
     """Brings the rig to the manoeuvre's start, follows the manoeuvre, and judges the result.
 
-    Args:
-        experiment: The rig.
-        title: For the report.
-        model: The loop's model.
-        config: Its settings.
-        manoeuvre: What to follow.
-        visible: `(outputs,)`, the least change that each sensor surely shows.
-        expected: The forecast to hold the error against, if there is one.
-        keep: A number under which the host is to record the trial.
-        lead: The most samples before the manoeuvre, if time is short.
+    The host records it under the number `keep`, if there is one.
     """
-    loop = yield from experiment.wait_for(experiment.host.prepare(model, config))
-    experiment.host.begin_trial(loop, keep)
-    waiting = max(model.past, model.observer_window)
-    waiting = waiting if lead is None else min(waiting, lead // 4)
-    for _ in range(waiting):
-        loop.observe(experiment.u, experiment.measured)
-        yield experiment.rest()
-    drive = _Drive(experiment, loop, manoeuvre, visible)
-    yield from drive.approach(lead and lead - waiting)
+    model, manoeuvre, history, lapses = plan.model, plan.manoeuvre, rig.history, rig.lapses
+    loop = yield from rig.wait_for(rig.host.prepare(model, plan.config))
+    rig.host.begin_trial(loop, keep)
+    waiting = model.past if plan.lead is None else min(model.past, plan.lead // 2)
+    for u in lead(rig, manoeuvre.rows[0], waiting):
+        loop.observe(history.u, history.measured)
+        yield u
+    drive = _Drive(rig, loop, plan)
+    yield from drive.approach(plan.lead and plan.lead - waiting)
     inputs, outputs = [], []
     for k in range(len(manoeuvre.rows)):
         if drive.failure:
             break
         if k in (manoeuvre.scored.start, manoeuvre.scored.stop):
-            experiment.host.mark_scored(begins=k == manoeuvre.scored.start)
-        outputs.append(experiment.measured)
-        yield from drive.follow(manoeuvre.ahead(k))
-        inputs.append(experiment.u)
-    experiment.host.end_recording()
+            rig.host.mark_scored(begins=k == manoeuvre.scored.start)
+        outputs.append(history.measured)
+        yield drive.command(manoeuvre.ahead(k))
+        inputs.append(history.u)
+        drive.watch()
+    rig.host.end_recording()
     u, y = np.reshape(inputs, (-1, model.inputs)), np.reshape(outputs, (-1, model.outputs))
     score, failure = None, drive.failure
-    if not failure:
-        score = manoeuvre.score(u, y, config.sample_time)
-        unsure = visible + experiment.wander / 2
-        failure = _disagreement(manoeuvre, score, expected, unsure, cut=lead is not None)
-    for _ in range(APPROACH if drive.failure else 0):
-        yield experiment.rest()
-    return Trial(title, model, config, manoeuvre, u, y, score, failure)
+    if failure:
+        if failure is Failure.LOST:
+            yield from Monitor(rig).examine(manoeuvre.rows[max(len(y) - 1, 0)])
+        yield from lead(rig, manoeuvre.rows[0], RECOVERY * rig.estimate.response_time)
+    else:
+        score = manoeuvre.score(u, y, model.sample_time)
+        failure = _disagreement(plan, score, rig.visible)
+    return Trial(*plan[:4], u, y, score, failure, rig.lapses > lapses)
 
 
-def _disagreement(
-    manoeuvre: Manoeuvre, score: Score, expected: Score | None, visible: Array, cut: bool
-) -> str:
-    """A manoeuvre that is `cut` short may end before the rig is meant to have come to rest."""
-    settling = SURPRISE * expected.swing if cut and expected else 0
-    if manoeuvre.hunts(score, 4 * visible + settling):
-        return RESTLESS
+def _disagreement(plan: Plan, score: Score, visible: Array) -> Failure | None:
+    """A manoeuvre that is cut short may end before the rig is meant to have come to rest."""
+    expected, unsure = plan.expected, visible + plan.unexplained
+    settling = SURPRISE * expected.swing if expected and plan.lead is not None else 0
+    if plan.manoeuvre.hunts(score, SWING * unsure + settling):
+        return Failure.RESTLESS
     if expected is not None:
-        allowed = np.maximum(SURPRISE * expected.error + visible / 2, FINE * manoeuvre.size)
+        allowed = np.maximum(SURPRISE * expected.error + unsure / 2, FINE * plan.manoeuvre.size)
         if (score.error > allowed).any():
-            return f"its error was {(score.error / expected.error).max():.1f} times the forecast"
-    return ""
+            return Failure.INACCURATE
+    return None
 
 
 class _Drive:
     """Passes the loop's commands to the rig for as long as nothing alarming happens."""
 
-    def __init__(
-        self, experiment: Experiment, loop: TrialLoop, manoeuvre: Manoeuvre, visible: Array
-    ) -> None:
-        self._experiment, self._loop, self._manoeuvre, self._visible = (
-            experiment,
-            loop,
-            manoeuvre,
-            visible,
-        )
-        reached = np.vstack([manoeuvre.rows, experiment.y])
+    def __init__(self, rig: Experiment, loop: TrialLoop, plan: Plan) -> None:
+        self._rig, self._loop, self._plan, space = rig, loop, plan, rig.space
+        reached = np.vstack([plan.manoeuvre.rows, rig.history.y, space.range])
         span = np.array([reached.min(axis=0), reached.max(axis=0)])
-        room = np.maximum(np.ptp(span, axis=0), experiment.space.room(visible))
-        self._fence = span + np.clip(FENCE * (experiment.space.output_limits - span), -room, room)
-        self._roughness = np.zeros(len(experiment.u))
-        self.failure = ""
+        room = np.outer([-1, 1], ROOM * space.margin(rig.visible))
+        self._fence = np.clip(span + room, *space.towards_limits(span, FENCE)).T.tolist()
+        self._spans = np.ptp(space.input_limits, axis=0).tolist()
+        self._roughness = [0.0] * len(self._spans)
+        self.failure: Failure | None = None
 
-    def approach(self, most: int | None) -> Phase[None]:
+    def approach(self, most: int | None) -> Steps[None]:
         """Glides to the manoeuvre's first row, and waits there until the rig has arrived.
 
         After `most` samples the manoeuvre begins in any case.
         """
-        experiment, manoeuvre = self._experiment, self._manoeuvre
-        start, goal, arrived = experiment.y, manoeuvre.rows[0], 0
-        near = np.maximum(ARRIVED * manoeuvre.size, 2 * self._visible + experiment.wander)
-        length = max(APPROACH, 3 * manoeuvre.preview)
-        length = length if most is None else max(min(length, most // 3), 1)
-        shape = (
-            1 - np.cos(np.pi * np.minimum(np.arange(length + manoeuvre.preview) / length, 1))
-        ) / 2
-        rows = start + np.outer(shape, goal - start)
-        for k in range(LONGEST_APPROACH if most is None else most):
-            yield from self.follow(rows[min(k, length) :][: manoeuvre.preview])
-            arrived = arrived + 1 if (np.abs(experiment.y - goal) < near).all() else 0
-            if self.failure or (k > length and arrived > APPROACH // 2):
+        rig, (_, model, _, manoeuvre, unexplained, *_) = self._rig, self._plan
+        start, goal, arrived = rig.history.y, manoeuvre.rows[0], 0
+        near = np.maximum(ARRIVED * manoeuvre.size, 2 * (rig.visible + unexplained))
+        length = model.horizon if most is None else max(min(model.horizon, most // 3), 1)
+        shares = np.minimum(np.arange(length + manoeuvre.preview) / length, 1)
+        rows = start + np.outer((1 - np.cos(np.pi * shares)) / 2, goal - start)
+        for k in range(PATIENCE * max(model.past, model.horizon) if most is None else most):
+            yield self.command(rows[min(k, length) :][: manoeuvre.preview])
+            self.watch()
+            arrived = arrived + 1 if (np.abs(rig.history.y - goal) < near).all() else 0
+            if self.failure or (k > length and arrived > model.horizon):
                 return
-        self.failure = UNSETTLED * (most is None)
+        self.failure = Failure.UNSETTLED if most is None else None
 
-    def follow(self, rows: Array) -> Phase[None]:
-        """One sample under control."""
-        experiment, space = self._experiment, self._experiment.space
-        experiment.stabiliser.follow(experiment.y)
-        before = experiment.u
-        command = self._loop.step(experiment.u, experiment.measured, rows)
-        yield command.u
-        move = np.abs(experiment.u - before) / np.ptp(space.input_limits, axis=0)
-        self._roughness += (move - self._roughness) / 50
-        speed = experiment.speed(1)
-        soon = experiment.y + 2 * speed
-        if command.status in STOPS:
-            lost = command.status == LOST
-            self.failure = "the rig did not follow its command" if lost else "it oscillated"
-            yield from experiment.check()
-        elif (soon < self._fence[0]).any() or (soon > self._fence[1]).any():
-            self.failure = "it strayed far from the reference"
-        elif np.abs(speed).max() > FASTEST * space.speed_limit:
-            self.failure = "it came near the guard's speed limit"
-        elif self._roughness.max() > ROUGHEST:
-            self.failure = "its command chattered"
+    def command(self, rows: Array) -> Array:
+        """The loop's, for the newest sample."""
+        history = self._rig.history
+        self._u, self._y = history.u.tolist(), history.y.tolist()
+        u, self._status, _ = self._loop.step(history.u, history.measured, rows)
+        return u
+
+    def watch(self) -> None:
+        """Looks at the sample that has followed that command."""
+        history, fastest = self._rig.history, FASTEST * self._rig.space.speed_limit
+        moves = zip(history.u.tolist(), self._u, self._spans, self._roughness, strict=True)
+        self._roughness = [
+            rough + (abs(now - before) / span - rough) / ROUGHNESS_TIME
+            for now, before, span, rough in moves
+        ]
+        if max(self._roughness) > ROUGHEST:
+            self.failure = Failure.CHATTERED
+        for now, before, (low, high) in zip(history.y.tolist(), self._y, self._fence, strict=True):
+            if not low <= now + (now - before) <= high:
+                self.failure = Failure.STRAYED
+            elif abs(now - before) > fastest:
+                self.failure = Failure.RACED
+        if self._status in STOPS:
+            self.failure = Failure.LOST if self._status == LOST else Failure.OSCILLATED

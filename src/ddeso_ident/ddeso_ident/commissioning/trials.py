@@ -1,104 +1,92 @@
 """Which trials a tuning gets, in the time that there is."""
 
-import numpy as np
-
 from ddeso_config import config as configs
-from ddeso_core import Model
-from ddeso_core.arrays import Array
-from ddeso_ident.commissioning import faults
 from ddeso_ident.commissioning.budget import TRIALS
-from ddeso_ident.commissioning.experiment import Experiment, Phase
-from ddeso_ident.commissioning.stops import DESCENT
-from ddeso_ident.commissioning.trial import RESTLESS, UNSETTLED, Trial, trial
+from ddeso_ident.commissioning.experiment import Experiment, Steps
+from ddeso_ident.commissioning.modelling import Fit
+from ddeso_ident.commissioning.records import descent
+from ddeso_ident.commissioning.trial import Plan, Trial, trial, usual_lead
+from ddeso_ident.tuning import margins
 from ddeso_ident.tuning.forecast import forecast
-from ddeso_ident.tuning.manoeuvre import manoeuvre
+from ddeso_ident.tuning.manoeuvre import Manoeuvre, Score, manoeuvre
 from ddeso_ident.tuning.operating_point import reference_steps
 from ddeso_ident.tuning.search import Prediction
 
-LEAD = 200  # samples that a trial usually takes before its manoeuvre
-SMALL = 0.25  # of the reference, for a tuning's first trial
+SMALL, LARGEST_SMALL = 0.25, 0.6  # of the reference, for a tuning's first trial
+CLEAR = 20  # visible changes: the size that this trial has if it can
 ATTEMPTS = 2  # at a trial, if the computer's lateness may be what failed it
-CLEARLY_BETTER = 0.8  # plain SPC becomes the result only with less than this share of the error
-WANDERS = (
-    "Caution: the rig never comes fully to rest, and a gentler tuning made that worse. Most likely "
-    "a load keeps changing. If you can measure it, name it in signals.uncontrolled."
-)
-SHARED = 700  # samples: from so many on, the tuned loop leaves half of them to the PID
-MANOEUVRE = 0.65  # of a short trial; the rest is for the way there
+CLEARLY_BETTER = 0.8  # of the other's cost
+TRAVEL = 0.1  # the power of the travel in that cost, so that ten times as much is clearly worse
+SHARED = 12  # times the longer window: from so much on, the tuned loop leaves half to the PID
+MANOEUVRE = 0.7  # of a short trial; the rest is for the way there
 
 
-def spare(experiment: Experiment) -> float:
+def spare(rig: Experiment) -> float:
     """The samples that trials may take. A load that is held up must still be set down."""
-    steering = experiment.steering
-    carries = steering is not None and (steering.neutral != experiment.space.safe).any()
-    return experiment.left - 2 * DESCENT * carries
+    return (
+        rig.budget.total
+        - len(rig)
+        + rig.waited * (rig.budget.hard > rig.budget.total)
+        - descent(rig)
+    )
+
+
+def small(rig: Experiment, whole: Manoeuvre) -> Manoeuvre:
+    """The manoeuvre of a first trial, which the sensor still shows clearly."""
+    return whole.scaled(min(max(SMALL, (CLEAR * rig.visible / whole.size).max()), LARGEST_SMALL))
+
+
+def beats(score: Score, other: Score) -> bool:
+    """Whether one trial did clearly better than another, in its error and its command's travel."""
+    travel = float(((score.travel + 1e-100) / (other.travel + 1e-100)).mean())
+    return score.share * travel**TRAVEL < CLEARLY_BETTER * other.share
 
 
 def tried(
-    experiment: Experiment, model: Model, tuned: Prediction, visible: Array, log: list[Trial]
-) -> Phase[tuple[Trial, Trial | None] | None]:
+    rig: Experiment, fit: Fit, tuned: Prediction, log: list[Trial]
+) -> Steps[tuple[Trial, Trial | None] | None]:
     """The trial that becomes the result, and plain SPC's if it had one; or None if it failed.
 
     Each trial is added to `log`.
     """
-    whole, time = tuned.manoeuvre, spare(experiment)
-    if experiment.budget.tight and time < 5 * (len(whole.rows) + LEAD):
-        time = min(max(time, TRIALS * experiment.budget.total * bool(log)), experiment.allowed)
-        last = yield from _briefly(experiment, model, tuned, visible, len(log), time)
-        log.append(last)
+    model, whole = fit.model, tuned.manoeuvre
+    plan = Plan("whole reference", model, tuned.config, whole, fit.unexplained, tuned.forecast)
+    if rig.budget.tight and spare(rig) < 5 * (len(whole.rows) + usual_lead(model)):
+        last = yield from _repeated(rig, (yield from _brief(rig, plan, again=bool(log))), log)
         return None if last.failure else (last, None)
+    first = plan._replace(title="small reference", manoeuvre=small(rig, whole))
+    if (yield from _repeated(rig, first, log, kept=False)).failure:
+        return None
     plain = configs.changed(tuned.config, {"controller.compensation": "off"})
-    plan = [
-        ("small reference", tuned.config, whole.scaled(small_share(whole.size, visible))),
-        ("plain SPC", plain, whole),
-        ("whole reference", tuned.config, whole),
-    ]
-    done: list[Trial] = []
-    for title, config, own in plan:
-        expected, samples = None if config is plain else tuned.forecast, len(whole.rows) + LEAD
-        for _ in range(ATTEMPTS):
-            experiment.begin_phase(f"Trial: {title}", (5 - len(done)) * samples)
-            keep, lapses = len(log) if own is whole else None, experiment.lapses
-            arguments = title, model, config, own, visible, expected, keep
-            log.append(last := (yield from trial(experiment, *arguments)))
-            if not last.failure or experiment.lapses == lapses or config is plain:
-                break
-            log[-1] = last._replace(failure=f"{last.failure}{faults.LATE}")
-            if (3 - len(done)) * samples > experiment.left:
-                break
-        done.append(log[-1])
-        if done[0].failure:
-            return None
-    without, compensated = done[1:]
+    without = yield from _repeated(
+        rig, Plan("plain SPC", model, plain, whole, fit.unexplained), log
+    )
+    compensated = yield from _repeated(rig, plan, log)
     if compensated.failure or compensated.score is None:
         return None
-    if without.score and without.score.share < CLEARLY_BETTER * compensated.score.share:
-        return (compensated if without.failure else without), without
+    if without.score and not without.failure and beats(without.score, compensated.score):
+        peak = plain.tuning.peak_sensitivity
+        if margins.peak_sensitivity(model, margins.state_gain(model, plain)) <= peak:
+            return without, without
     return compensated, without
 
 
-def _briefly(
-    experiment: Experiment, model: Model, tuned: Prediction, visible: Array, keep: int, time: float
-) -> Phase[Trial]:
-    """One trial on as much of the manoeuvre as fits. Its glide to the start is the small trial."""
-    config, time = tuned.config, max(time / 2 if time >= SHARED else time, 2 * model.past + 30)
-    experiment.begin_phase("Trial: whole reference", experiment.left)
+def _repeated(rig: Experiment, plan: Plan, log: list[Trial], *, kept: bool = True) -> Steps[Trial]:
+    for _ in range(ATTEMPTS):
+        rig.begin_phase(f"Trial: {plan.title}")
+        log.append((yield from trial(rig, plan, len(log) if kept else None)))
+        if not (log[-1].failure and log[-1].late and plan.expected and plan.lead is None):
+            break
+    return log[-1]
+
+
+def _brief(rig: Experiment, plan: Plan, *, again: bool) -> Steps[Plan]:
+    """On as much of the manoeuvre as fits. Its glide to the start is the small trial."""
+    model, config, budget = plan.model, plan.config, rig.budget
+    window = max(model.past, model.horizon)
+    time = max(spare(rig), TRIALS * budget.total * (1 if again else 0.7))
+    time = max(time / 2 if time >= SHARED * window else time, 3 * window)
+    time = min(time, budget.hard - len(rig))
     short = manoeuvre(model, config, reference_steps(model, config)[0], MANOEUVRE * time)
-    expected = yield from experiment.compute(forecast, model, config, short)
-    arguments = "whole reference", model, config, short, visible, expected, keep
-    return (yield from trial(experiment, *arguments, int(time) - len(short.rows) - 2))
-
-
-def wander(log: list[Trial]) -> Array | None:
-    """The first tuning's swing at rest, if a gentler one swings more. A load then causes it."""
-    failed = [each for each in log if each.failure and each.config.controller.compensation != "off"]
-    if len(failed) != 2 or failed[0].score is None or failed[0].failure != RESTLESS:
-        return None
-    swing, gentler = failed[0].score.swing, failed[1]
-    worse = gentler.score is None or (gentler.score.swing > swing).any()
-    return swing if worse and gentler.failure in (RESTLESS, UNSETTLED) else None
-
-
-def small_share(size: Array, visible: Array) -> float:
-    """Of a manoeuvre of this size, for a first trial that the sensor still shows clearly."""
-    return min(max(SMALL, float(np.max(20 * visible / size))), 0.6)
+    expected = yield from rig.compute(forecast, model, config, short)
+    return plan._replace(manoeuvre=short, expected=expected, lead=int(time) - len(short.rows) - 2)

@@ -70,7 +70,12 @@ def serve() -> None:
         with suppress(OSError, AttributeError):
             os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
         os.nice(NICENESS)
-    for slow in ("scipy.linalg", "scipy.optimize", "osqp"):  # while the rig is being probed
+    for slow in (
+        "scipy.linalg",
+        "ddeso_ident.commissioning.phases",
+        "scipy.optimize",
+        "osqp",
+    ):  # while the rig is being probed
         import_module(slow)
     with suppress(EOFError, BrokenPipeError), answers:
         while True:

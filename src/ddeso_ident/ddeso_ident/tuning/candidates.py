@@ -17,8 +17,7 @@ from ddeso_ident.tuning.operating_point import Step, effective_limits, error_siz
 
 BAND = 0.02  # of the step: the output has settled once it stays this close
 UNSEEN = 10  # rest tolerances: five counts of an encoder, or ten standard deviations of noise
-WRONG_GAINS = (1.25, 0.8)  # the rig's gain over the model's, which a tuning must bear
-MAP_ERROR = 0.1  # of the gain: a plan is ranked on a rig that differs as a fitted map may
+WRONG_GAINS = (1.6, 0.6)  # the rig's gain over the model's, which a tuning must bear
 _tidy = np.vectorize(lambda value: float(f"{value:.12g}"))  # drops rounding error
 
 
@@ -41,13 +40,20 @@ class Task(NamedTuple):
     samples: int
     """The length of a step response."""
     manoeuvre: Manoeuvre
+    loaded: Manoeuvre
+    """Steps of a load."""
 
 
 class Candidate:
     """One configuration. Each property is computed once, when it is first read."""
 
-    def __init__(self, task: Task, config: Config, decade: float) -> None:
-        self.task, self.config, self.decade = task, config, decade
+    def __init__(self, task: Task, config: Config, changes: dict[str, Any], decade: float) -> None:
+        self.task, self._given, self._changes, self.decade = task, config, changes, decade
+
+    @cached_property
+    def config(self) -> Config:
+        """With its weights."""
+        return configs.changed(self._given, self._changes)
 
     @cached_property
     def _gain(self) -> Array | None:
@@ -65,40 +71,48 @@ class Candidate:
         return margins.modulus_margin(model, gain)
 
     @cached_property
+    def _laws(self) -> list[Array]:
+        """At rest and under a changing load; none if either is unstable."""
+        gains = margins.law_gains(self.task.model, self.config)
+        return gains if all(margins.is_stable(self.task.model, gain) for gain in gains) else []
+
+    @cached_property
     def peak_sensitivity(self) -> float:
         """Of the whole loop, for any disturbance that the sensor tells from its noise."""
-        model = self.task.model
-        gains = margins.law_gains(model, self.config)
-        if not all(margins.is_stable(model, gain) for gain in gains):
-            return np.inf
-        return margins.peak_sensitivity(model, gains[-1])
+        return margins.peak_sensitivity(self.task.model, self._laws[-1]) if self._laws else np.inf
+
+    @cached_property
+    def excess(self) -> float:
+        """As `margins.excess`, for disturbances of any size."""
+        model, peak = self.task.model, self.config.tuning.peak_sensitivity
+        return max((margins.excess(model, gain, peak) for gain in self._laws), default=np.inf)
 
     @cached_property
     def load_error(self) -> Array:
         """Of each controlled output: the absolute error's integral after a unit step of load."""
         model = self.task.model
-        return (
-            model.sample_time
-            * margins.load_error(model, margins.law_gains(model, self.config)[-1])[
-                self.task.manoeuvre.controlled
-            ]
-        )
+        errors = margins.load_error(model, margins.law_gains(model, self.config)[-1])
+        return model.sample_time * errors[self.task.manoeuvre.controlled]
 
     @cached_property
-    def plan_error(self) -> float | None:
-        """The forecast's error as a share, of the plan alone. It is quick, and ranks the plans."""
-        plan = configs.changed(self.config, {"controller.peak_sensitivity": None})
-        mapped = any(chain.load for chain in self.task.model.actuator)
-        score = forecast(self.task.model, plan, self.task.manoeuvre, 1 + MAP_ERROR * mapped)
-        return score and score.share
+    def error(self) -> float:
+        """The geometric mean of the forecast errors on the reference and under loads."""
+        loaded = self.forecast and forecast(self.task.model, self.config, self.task.loaded)
+        return (self.forecast.share * loaded.share) ** 0.5 if self.forecast and loaded else np.inf
+
+    @cached_property
+    def plan_jitter(self) -> float:
+        """What sensor noise adds to the plan's move at each step, as a share of its range."""
+        return np.inf if self._gain is None else self._jitter(self._gain)
 
     @cached_property
     def jitter(self) -> float:
-        """What sensor noise adds to the command at each step, as a share of its range."""
-        if self._gain is None:
-            return np.inf
-        spans = np.ptp(effective_limits(self.task.model, self.config), axis=0)
-        return float((margins.jitter(self.task.model, self._gain) / spans).max())
+        """The same for the whole loop, while no load changes."""
+        return self._jitter(self._laws[0]) if self._laws else np.inf
+
+    def _jitter(self, gain: Array) -> float:
+        spans = np.ptp(effective_limits(self.task.model, self._given), axis=0)
+        return float((margins.jitter(self.task.model, gain) / spans).max())
 
     @cached_property
     def response(self) -> StepResponse:
@@ -120,7 +134,7 @@ class Candidate:
     @cached_property
     def robust(self) -> bool:
         """Whether it also does so if the model's gain is wrong."""
-        model, manoeuvre = self.task.model, self.task.manoeuvre
+        model, manoeuvre = self.task.model, self.task.manoeuvre.ending(self.task.model)
         return self.rests and all(
             self._rests(forecast(model, self.config, manoeuvre, gain)) for gain in WRONG_GAINS
         )
@@ -166,7 +180,7 @@ def candidates(task: Task, config: Config, terminal: str, decades: Array) -> lis
         weight = _tidy(scale * np.array(config.controller.move_weight)).tolist()
         changes = {"controller.move_weight": weight, "controller.terminal": terminal}
         changes["controller.peak_sensitivity"] = config.tuning.peak_sensitivity
-        found.append(Candidate(task, configs.changed(config, changes), float(decade)))
+        found.append(Candidate(task, config, changes, float(decade)))
     return found
 
 

@@ -5,11 +5,13 @@ import numpy as np
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import Model
+from ddeso_core.control.stability import output_scale
 from ddeso_core.simulation import FittedRig
 from ddeso_ident import shafts
 from ddeso_ident.tuning.manoeuvre import Manoeuvre, Score
 
 FASTEST = 0.6  # of the guard's speed limit
+RUNS_AWAY = 20  # times the manoeuvre's size
 
 
 def forecast(model: Model, config: Config, manoeuvre: Manoeuvre, gain: float = 1.0) -> Score | None:
@@ -20,23 +22,24 @@ def forecast(model: Model, config: Config, manoeuvre: Manoeuvre, gain: float = 1
     """
     rig = FittedRig(model, manoeuvre.start, gain=gain)
     loop, u, y = configs.build_loop(config, model), rig.u, rig.y
-    for _ in range(model.past):
+    loop.retune(stop_when_lost=False, learn_loads=False)
+    loop.observe(u, y)
+    commands, outputs, loads = [], [], dict(manoeuvre.loads)
+    reach = RUNS_AWAY * np.maximum(
+        manoeuvre.size, output_scale(model)[manoeuvre.controlled] * bool(loads)
+    )
+    for _ in range(model.past * (config.controller.compensation != "learned")):
         loop.observe(u, y)
-    commands, outputs = [], []
-    for k in range(len(manoeuvre.rows)):
-        if (
-            k % 16 == 0
-            and not (
-                np.abs(y[manoeuvre.controlled] - manoeuvre.rows[k]) < 20 * manoeuvre.size
-            ).all()
-        ):
+    for k, wanted in enumerate(manoeuvre.rows):
+        if k % 16 == 0 and not (np.abs(y[manoeuvre.controlled] - wanted) < reach).all():
             return None
         u = loop.step(u, y, manoeuvre.ahead(k)).u
         commands.append(u)
         outputs.append(rig.true_y)
+        rig.load = loads.get(k, rig.load)
         y = rig.advance(u)
     true = np.array(outputs)
     speed = np.abs(np.diff(true, axis=0)).max() / model.sample_time
-    if speed > FASTEST * shafts.speed_limit(config):
+    if speed > FASTEST * shafts.speed_limit(config) and not loads:
         return None
     return manoeuvre.score(np.array(commands), true, model.sample_time)

@@ -8,10 +8,13 @@ from ddeso_config import references
 from ddeso_config.schema import Config
 from ddeso_core import Model
 from ddeso_core.arrays import Array, widened
-from ddeso_ident.tuning.operating_point import Step, error_sizes
+from ddeso_ident.tuning.operating_point import Step, effective_limits, error_sizes
 
 LONGEST = 1200  # samples of the reference; a longer period is cut short
-RESTING = 150  # samples at the end, in which the loop must stand still
+HORIZONS = 6  # that it may have in any case
+RESTING = 150  # samples at the end in which the loop must stand still, or a horizon if that is more
+SETTLING = 3  # times the longer window, before that
+LOAD = 0.1  # of an input's range
 CALM = 0.02  # of the manoeuvre's size: a loop that swings by less at rest does not hunt
 
 
@@ -44,6 +47,8 @@ class Manoeuvre(NamedTuple):
     """Samples at the end, in which the loop must stand still."""
     step: Step | None = None
     """The one that it was made for."""
+    loads: tuple[tuple[int, list[float]], ...] = ()
+    """The samples at which a forecast's load changes, each with the load on each input."""
 
     @property
     def controlled(self) -> list[int]:
@@ -77,6 +82,12 @@ class Manoeuvre(NamedTuple):
         middle = (self.rows.min(axis=0) + self.rows.max(axis=0)) / 2
         return self._replace(rows=middle + share * (self.rows - middle))
 
+    def ending(self, model: Model) -> "Manoeuvre":
+        """A step from the middle to the last row, and the time to come to rest there."""
+        length = SETTLING * max(model.horizon, model.past) + self.resting
+        rows = np.vstack([self.scaled(0.0).rows[:1], np.tile(self.rows[-1], (length, 1))])
+        return self._replace(rows=rows, scored=slice(None), preview=1, live=False)
+
     def score(self, u: Array, y: Array, sample_time: float) -> Score:
         """Of the commands and all outputs of a whole run, which have one row for each sample."""
         y = y[:, self.controlled]
@@ -97,11 +108,26 @@ def manoeuvre(model: Model, config: Config, step: Step, samples: float = np.inf)
 
     If it would have more than `samples` rows, each of its parts is cut to a share of them.
     """
-    whole = _within(model, config, step, model.horizon + 10, LONGEST, RESTING)
+    longest, resting = max(LONGEST, HORIZONS * model.horizon), max(RESTING, model.horizon)
+    whole = _within(model, config, step, model.horizon + 10, longest, resting)
     if len(whole.rows) <= samples:
         return whole
-    lead, resting = min(model.horizon, int(samples / 12)) + 1, min(int(samples / 6) + 1, RESTING)
+    lead, resting = min(model.horizon, int(samples / 12)) + 1, min(int(samples / 6) + 1, resting)
     return _within(model, config, step, lead, int(samples) - lead - resting, resting, settles=False)
+
+
+def under_loads(model: Model, config: Config, whole: Manoeuvre) -> Manoeuvre:
+    """A step of a load on each input and back, at the middle of a manoeuvre."""
+    middle, hold = whole.scaled(0.0), model.past + max(model.past, model.horizon // 2)
+    low, high = effective_limits(model, config, middle.start)
+    still, spring = model.holding()
+    room = np.array([still + spring @ middle.start - low, high - still - spring @ middle.start])
+    # The input answers a load the other way, so the load comes from where that leaves more room.
+    size = np.minimum(LOAD * (high - low), room.max(axis=0) / 2) * (1 - 2 * room.argmax(axis=0))
+    size[1::2] *= np.where(room.min(axis=0) > 2 * np.abs(size), -1, 1)[1::2]
+    loads = (1, size.tolist()), (hold, [0.0] * model.inputs)
+    rows = np.tile(middle.rows[0], (2 * hold, 1))
+    return middle._replace(rows=rows, scored=slice(None), preview=1, live=False, loads=loads)
 
 
 def _within(
@@ -114,17 +140,18 @@ def _within(
     settles: bool = True,
 ) -> Manoeuvre:
     reference, kept, sizes = references.describe(config), step.controlled, error_sizes(model, step)
+    settling = SETTLING * max(model.horizon, model.past)
     rows, moves = reference.stretch(longest), bool(reference.waves and reference.size.any())
     if rows is not None:
         swing = widened(2 * reference.size, kept, model.outputs)
         sizes = error_sizes(model, step._replace(size=swing)) if moves else sizes
         first, moves = rows[0], True
-        scored, settling = slice(lead, lead + len(rows)), 5 * model.horizon
+        scored = slice(lead, lead + len(rows))
     else:
-        length = int(max(min(reference.period if moves else 20 * model.horizon, longest), 2))
+        length = int(max(min(reference.period if moves else 4 * settling, longest), 2))
         first = step.start[kept]
         rows = first + np.outer(np.arange(length) < length // 2, step.size[kept])
-        scored, settling = slice(0, length), max(10 * model.horizon - length // 2, 0)
+        scored, settling = slice(0, length), max(settling - length // 2, 0)
     end = np.tile(rows[-1], (settling * settles + rest, 1))
     rows = np.vstack([np.tile(first, (lead, 1)), rows, end])
     preview, live = model.horizon if moves else 1, not config.reference.preview

@@ -1,28 +1,31 @@
 """How far a tuning is from instability, on the identified predictor and without limits."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import Model
 from ddeso_core.arrays import Array
-from ddeso_core.control import frequency, problem, stability
+from ddeso_core.control import frequency, load_response, problem, stability
 from ddeso_core.control.law import Law
 from ddeso_core.control.settings import Tuning
-from ddeso_ident import responses
 
-Z = frequency.shift_points()
+MOST_GAIN = 100.0
 
 
 def state_gain(model: Model, config: Config) -> Array:
     """The law Δu = gain ξ of the configuration's weights. Raises ConfigError if there is none."""
-    tuning = Tuning.checked(model, configs.controller_arguments(config))
+    unlimited = {"input_limits": None, "move_limit": None, "output_limits": None}
+    tuning = Tuning.checked(model, configs.controller_arguments(config) | unlimited)
     return problem.build(model, tuning).state_gain(model.inputs)
 
 
 def is_stable(model: Model, gain: Array) -> bool:
     """On both the incremental and the absolute predictor."""
-    return stability.spectral_radius(model, gain) < 1 and responses.loop_radius(model, gain) < 1
+    return all(stability.is_stable(model, gain, absolute=level) for level in (True, False))
 
 
 def law_gains(model: Model, config: Config) -> list[Array]:
@@ -34,25 +37,32 @@ def _sensitivity(plant: Array, gain: Array, z: Array) -> Array:
     return np.linalg.inv(np.eye(len(gain)) + frequency.loop_gain(plant, gain, z))
 
 
-def _peak(model: Model, plant: Array, gain: Array) -> float:
+def _scaled(model: Model, response: Callable[[Array], Array], gain: Array) -> tuple[Array, Array]:
+    """The sensitivity on the plant with this frequency response, and its points."""
+    z = frequency.points_for(model.past)
     spans = np.ptp(model.input_range, axis=1)  # so that the inputs' units do not matter
-    scaled = _sensitivity(plant, gain, Z) * spans / spans[:, None]
-    return float(np.linalg.svd(scaled, compute_uv=False).max())
+    return _sensitivity(response(z), gain, z) * spans / spans[:, None], z
 
 
 def modulus_margin(model: Model, gain: Array) -> float:
     """The least distance from the critical point on the absolute predictor, flaws and all."""
-    return 1 / _peak(model, frequency.transfer(model.absolute, Z), gain)
+    sensitivity, _ = _scaled(model, partial(frequency.transfer, model.absolute), gain)
+    return 1 / float(frequency.largest_gain(sensitivity).max())
 
 
 def peak_sensitivity(model: Model, gain: Array) -> float:
     """At the plant's input, on the model of low order, which is the closer to the true rig."""
-    return _peak(model, model.low_order.transfer(Z), gain)
+    return float(frequency.largest_gain(_scaled(model, model.low_order.transfer, gain)[0]).max())
+
+
+def excess(model: Model, gain: Array, peak: float) -> float:
+    """Up to one, the loop keeps this peak sensitivity, and bears less gain and more delay."""
+    return load_response.excess(*_scaled(model, model.low_order.transfer, gain), peak)
 
 
 def load_error(model: Model, gain: Array) -> Array:
     """`(outputs,)`: the sum of the absolute errors after a unit step of each input's load."""
-    count = 16 * max(model.past, 32)
+    count = 16 * max(model.past, model.horizon // 2, 32)
     z = np.exp(2j * np.pi * (np.arange(count) + 0.5) / count)  # none lies on z = 1
     plant = model.low_order.transfer(z)
     response = plant @ _sensitivity(plant, gain, z)
@@ -61,10 +71,15 @@ def load_error(model: Model, gain: Array) -> Array:
 
 def gain_margin(model: Model, config: Config) -> float:
     """The factor by which the plant's gain may rise before the loop is unstable; at most 100."""
-    gains, factor = law_gains(model, config), 1.0
-    while factor < 100 and all(responses.loop_radius(model, k, 1.03 * factor) < 1 for k in gains):
-        factor *= 1.03
-    return min(factor, 100.0)
+    gains, low, high = law_gains(model, config), 1.0, MOST_GAIN
+
+    def bears(factor: float) -> bool:
+        return all(stability.is_stable(model, k, absolute=True, factor=factor) for k in gains)
+
+    while high > 1.01 * low:
+        factor = min(1.3 * low, (low * high) ** 0.5)
+        low, high = (factor, high) if bears(factor) else (low, factor)
+    return low
 
 
 def jitter(model: Model, gain: Array) -> Array:

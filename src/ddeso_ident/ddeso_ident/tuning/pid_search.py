@@ -1,6 +1,6 @@
-"""Tunes the PID that follows the reference best on the fitted rig, within a peak sensitivity.
+"""Tunes the PID that best follows the reference and meets loads, within a peak sensitivity.
 
-The search is differential evolution. It runs only those PIDs on the rig that keep the bound.
+The search is differential evolution, first on the linear model and then on the fitted rig.
 """
 
 from typing import Any
@@ -11,27 +11,27 @@ from ddeso_config import config as configs
 from ddeso_config import pid as pids
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError, Model
-from ddeso_core.arrays import Array, weight_matrix
+from ddeso_core.arrays import Array, weight_matrix, widened
 from ddeso_core.control import stability
 from ddeso_core.control.pid import PID, Gains, PidLaw
 from ddeso_ident import shafts
 from ddeso_ident.tuning import pid_forecast
 from ddeso_ident.tuning.forecast import FASTEST
-from ddeso_ident.tuning.manoeuvre import RESTING, Manoeuvre
+from ddeso_ident.tuning.manoeuvre import Manoeuvre
 
-POPULATION, DRAWS = 24, 6  # PIDs in a generation, and tries at each to keep the bound
-EFFORT = 16_000  # samples of the manoeuvre, over all generations
-FEWEST, MOST = 10, 20  # generations
-LINEAR = 12  # generations on the linear model alone, which bring the PIDs within the bound
-LOAD = 0.03  # what a decade of integral gain, and so of error under a load, is worth in decades
-ROUGH = 0.1  # of the input's range: the most that the command may move a sample, on average
+POPULATION = 32  # PIDs in a generation
+LINEAR = 25  # generations on the linear model
+ON_RIG, DRAWS = 3, 4  # generations on the fitted rig, and tries at each PID to keep the bounds
+NOISE = 0.05  # of an input's range: the most that the sensor's noise may put into the command
+ROUGH = 0.1  # of the same: the most that the command may move a sample, on average
 HUNTING = 0.04  # decades of error that coming to rest is worth; with backlash, no good PID does
 FLAW, BEYOND, UNSTABLE = 1.0, 100.0, 200.0  # costs, in decades of error
-# A loop's genes: the logarithms of its gain times the plant's at the time scale; of the integral,
-# derivative and filter times over that scale; the derivative's weight; the actuator's share.
-LOWEST = np.array([-2.5, -0.8, -2.3, -2.5, 0.0, 0.0])
-HIGHEST = np.array([1.5, 2.2, 0.8, 0.2, 1.0, 1.0])
-SCALE = 1 / 3  # of the horizon: that time scale
+# A loop's genes: the logarithms of its crossover frequency times the horizon, and of the integral,
+# derivative and filter times times that frequency; the derivative's weight; the actuator's share.
+LOWEST = np.array([-1.5, -1.5, -2.5, -2.5, 0.0, 0.0])
+HIGHEST = np.array([2.2, 1.7, 1.2, 0.3, 1.0, 1.0])
+FASTEST_CROSSOVER = 1.2  # radians a sample
+NEAR = np.array([0.08, 0.15, 0.1, 0.2, 0.6, 0.5])  # how far each is varied around a good PID
 
 
 def tune(model: Model, config: Config, manoeuvre: Manoeuvre, bound: float) -> Config:
@@ -41,22 +41,21 @@ def tune(model: Model, config: Config, manoeuvre: Manoeuvre, bound: float) -> Co
         ConfigError: No stable PID keeps the peak sensitivity within `bound`.
     """
     search = _Search(model, config, manoeuvre, bound)
-    genes = search.random.uniform(LOWEST, HIGHEST, (POPULATION, model.inputs, len(LOWEST)))
-    costs = search.linear_costs(genes)
-    for generation in range(LINEAR * model.inputs):
-        if generation >= LINEAR // 3 and costs.max() < BEYOND:
-            break
-        search.evolve(genes, costs, on_rig=False)
-    if costs.min() >= BEYOND:
+    genes = search.random.uniform(LOWEST, HIGHEST, (2 * POPULATION, 1, len(LOWEST)))
+    genes = search.evolved(genes, LINEAR)
+    if model.inputs > 1:  # each loop's own, from the best that they can share
+        genes = search.evolved(search.around(genes[0], 0.5), LINEAR // 2)
+    if search.linear_costs(genes[:1])[0] >= BEYOND:
         raise ConfigError(
             f"no stable PID was found that keeps the peak sensitivity within {bound:.3g}"
         )
-    costs = search.rig_costs(genes, costs)
-    generations = int(np.clip(EFFORT // len(manoeuvre.rows), FEWEST, MOST))
-    for _ in range(generations * min(model.inputs, 2)):
-        search.evolve(genes, costs, on_rig=True)
-    best = search.gains(genes[costs.argmin()][None])
-    return configs.changed(config, search.settings(Gains(*(gain[0] for gain in best))))
+    best = genes[0] * [1, 1, 1, 1, 0, 0] + [0, 0, 0, 0, 0.7, 0.8]
+    for generation in range(ON_RIG):
+        genes = search.around(best, 0.6**generation, DRAWS * POPULATION)
+        genes = genes[search.linear_costs(genes) < BEYOND][:POPULATION]
+        best = genes[search.rig_costs(genes).argmin()]
+    gains = search.gains(best[None])
+    return configs.changed(config, search.settings(Gains(*(gain[0] for gain in gains))))
 
 
 def pairing(model: Model, config: Config) -> list[int]:
@@ -80,21 +79,31 @@ class _Search:
     def __init__(self, model: Model, config: Config, manoeuvre: Manoeuvre, bound: float) -> None:
         self._model, self._config, self._manoeuvre, self._bound = model, config, manoeuvre, bound
         self.random, self._outputs = np.random.default_rng(0), pairing(model, config)
-        self._loops = pid_forecast.LinearLoops(model, self._outputs)
+        sizes = widened(manoeuvre.size, manoeuvre.controlled, model.outputs)[self._outputs]
+        self._loops = pid_forecast.LinearLoops(model, self._outputs, sizes)
         self._limits = PidLaw.build(
             model, pids.settings(config) | {"outputs": self._outputs}
         ).tuning
-        scale, own = max(SCALE * model.horizon, 2), (self._outputs, range(model.inputs))
-        response = model.low_order.transfer(np.exp([1j / scale]))[0][own]
-        way = model.low_order.pulses(5 * model.horizon).cumsum(axis=0).sum(axis=0)[own]
-        self._gain = np.copysign(1 / np.maximum(np.abs(response), 1e-100), way)
-        self._time = scale * model.sample_time
+        own = self._outputs, range(model.inputs)
+        self._frequencies = np.geomspace(1e-2 / model.horizon, FASTEST_CROSSOVER, 200)
+        response = model.low_order.transfer(np.exp(1j * self._frequencies))[:, own[0], own[1]]
+        # A resonance or a notch would make the gain leap with the crossover.
+        self._sizes = np.log(np.minimum.accumulate(np.abs(response)) + 1e-100).T
+        self._way = np.sign(
+            model.low_order.pulses(5 * model.horizon).cumsum(axis=0).sum(axis=0)[own]
+        )
         self._shaped = [bool({"band", "curve"} & chain.parts.keys()) for chain in model.actuator]
 
     def gains(self, genes: Array) -> Gains:
         """In three digits, so that what was judged is what a user reads."""
-        gain, ti, td, lag = np.moveaxis(10 ** genes[..., :4], -1, 0)
-        kp, time = self._gain * gain, self._time
+        model, period = self._model, self._model.sample_time
+        genes = np.broadcast_to(genes, (len(genes), model.inputs, len(LOWEST)))
+        crossover, ti, td, lag = np.moveaxis(10 ** genes[..., :4], -1, 0)
+        crossover = np.minimum(crossover / model.horizon, FASTEST_CROSSOVER)
+        pairs = zip(np.log(crossover).T, self._sizes, strict=True)
+        sizes = np.transpose([np.interp(w, np.log(self._frequencies), own) for w, own in pairs])
+        kp = self._way * np.exp(-sizes) / np.abs(1 + 1 / (1j * ti) + 1j * td / (1 + 1j * lag))
+        time = period / crossover
         values = np.array([kp, kp / (ti * time), kp * td * time, lag * time])
         unit = 10 ** (np.floor(np.log10(np.abs(values))) - 2)
         weight, share = genes[..., 4].round(2), (genes[..., 5] * self._shaped).round(2)
@@ -111,49 +120,50 @@ class _Search:
             changes["pid.outputs"] = [names[j] for j in self._outputs]
         return changes
 
-    def evolve(self, genes: Array, costs: Array, *, on_rig: bool) -> None:
-        """One generation, in place. Each PID meets a child, which leans towards one of the best."""
-        random, shape = self.random, (DRAWS, POPULATION)
-        best = genes[np.argsort(costs)[random.integers(POPULATION // 6, size=shape)]]
-        first, second = genes[random.integers(POPULATION, size=(2, *shape))]
-        drawn = genes + random.uniform(0.4, 1, (*shape, 1, 1)) * (best - genes + first - second)
-        drawn = np.clip(np.where(random.random(drawn.shape) < 0.9, drawn, genes), LOWEST, HIGHEST)
-        children, theirs = drawn[0], self.linear_costs(drawn[0])
-        for others in drawn[1:]:
-            if len(again := np.flatnonzero(theirs >= BEYOND)):
-                new = self.linear_costs(others[again])
-                better = again[new < theirs[again]]
-                children[better], theirs[better] = others[better], new[new < theirs[again]]
-        if on_rig:
-            theirs = self.rig_costs(children, theirs)
-        wins = theirs < costs
-        genes[wins], costs[wins] = children[wins], theirs[wins]
+    def around(self, genes: Array, spread: float, count: int = POPULATION) -> Array:
+        """A generation that begins with this PID, and goes on with others near it."""
+        shape = count, self._model.inputs, len(NEAR)
+        steps = self.random.normal(size=(count, 1, len(NEAR))) + 0.3 * self.random.normal(
+            size=shape
+        )
+        steps[0] = 0
+        return np.clip(genes + spread * NEAR * steps, LOWEST, HIGHEST)
+
+    def evolved(self, genes: Array, generations: int) -> Array:
+        """The last generation, best first. Each PID meets a child that leans towards a good one."""
+        random, costs = self.random, self.linear_costs(genes)
+        genes, costs = genes[np.argsort(costs)[:POPULATION]], np.sort(costs)[:POPULATION]
+        for _ in range(generations):
+            best = genes[np.argsort(costs)[random.integers(POPULATION // 6, size=POPULATION)]]
+            first, second = genes[random.integers(POPULATION, size=(2, POPULATION))]
+            drawn = genes + random.uniform(0.4, 1, (POPULATION, 1, 1)) * (
+                best - genes + first - second
+            )
+            children = np.clip(drawn, LOWEST, HIGHEST)
+            wins = (theirs := self.linear_costs(children)) < costs
+            genes[wins], costs[wins] = children[wins], theirs[wins]
+        return np.asarray(genes[np.argsort(costs)])
 
     def linear_costs(self, genes: Array) -> Array:
-        """From `BEYOND` on for those that break the bound. The others rank by their gain."""
-        gains = self.gains(genes)
-        peak, radius = self._loops.peak_sensitivity(gains), self._loops.spectral_radius(gains)
-        costs = np.where(peak > self._bound, BEYOND + np.log10(peak), -genes[..., 0].mean(axis=1))
-        return np.where(radius < 1 + 1e-9, costs, UNSTABLE + radius)
+        """Decades of error under a load, or from `BEYOND` on for those that break a bound."""
+        peak, jitter, error = self._loops.judge(self.gains(genes), self._bound)
+        excess = np.maximum(peak / self._bound, jitter / NOISE)
+        costs = np.where(excess > 1, BEYOND + np.log10(excess), np.log10(error))
+        return np.where(peak < np.inf, costs, UNSTABLE + genes[..., 0].mean(axis=1))
 
-    def rig_costs(self, genes: Array, linear: Array) -> Array:
-        """Decades of error on the manoeuvre, and more for a PID that hunts, races or chatters."""
-        model, manoeuvre, costs = self._model, self._manoeuvre, linear.copy()
-        if not len(kept := np.flatnonzero(linear < BEYOND)):
-            return costs
-        gains, period = self.gains(genes[kept]), model.sample_time
-        rows = np.tile(manoeuvre.start, (len(manoeuvre.rows), 1))
-        rows[:, manoeuvre.controlled] = manoeuvre.rows
-        u, y = pid_forecast.run(model, gains, self._limits, self._outputs, rows)
+    def rig_costs(self, genes: Array) -> Array:
+        """Mean decades of both errors, and more for a PID that hunts, races or chatters."""
+        model, manoeuvre = self._model, self._manoeuvre
+        gains, period, costs = self.gains(genes), model.sample_time, []
+        u, y = pid_forecast.run(model, gains, self._limits, self._outputs, manoeuvre)
         speed = np.abs(np.diff(y, axis=0)).max(axis=(0, 2)) / period
         haste = speed / (FASTEST * shafts.speed_limit(self._config))
         spans = np.ptp(self._limits.input_limits, axis=0)
-        rough = (np.abs(np.diff(u[-RESTING:], axis=0)).mean(axis=0) / spans).max(axis=1) / ROUGH
-        for n, place in enumerate(kept):
+        rough = np.abs(np.diff(u[-manoeuvre.resting :], axis=0)).mean(axis=0) / spans / ROUGH
+        for n in range(len(genes)):
             score = manoeuvre.score(u[:, n], y[:, n], period)
-            worst = max(haste[n], rough[n], (score.travel * period / spans).max() / ROUGH)
+            worst = max(haste[n], rough[n].max(), (score.travel * period / spans).max() / ROUGH)
             hunts = manoeuvre.hunts(score, 4 * model.rest_tolerance[manoeuvre.controlled])
             flaws = HUNTING * hunts + FLAW * (worst > 1) * min(worst, 9)
-            costs[place] = np.log10(np.clip(score.share, 1e-12, 1e12)) + flaws
-        costs[kept] -= LOAD * np.log10(np.abs(gains.ki / self._gain) * self._time).mean(axis=1)
-        return np.nan_to_num(costs, nan=BEYOND)
+            costs.append(np.log10(np.clip(score.share, 1e-12, 1e12)) / 2 + flaws)
+        return np.nan_to_num(costs + self.linear_costs(genes) / 2, nan=BEYOND)

@@ -1,8 +1,9 @@
 """Chooses the controller's weights, on the identified model alone."""
 
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain
+from itertools import islice, takewhile
 
 import numpy as np
 
@@ -10,29 +11,29 @@ from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError, Model
 from ddeso_core.arrays import Array
-from ddeso_core.control import stability
-from ddeso_ident.tuning import margins
 from ddeso_ident.tuning.candidates import Candidate, Task, candidates
-from ddeso_ident.tuning.manoeuvre import Manoeuvre, Score, manoeuvre
+from ddeso_ident.tuning.manoeuvre import Manoeuvre, Score, manoeuvre, under_loads
 from ddeso_ident.tuning.operating_point import Step, reference_steps
 
 SPARE_TIME = 0.9  # aim this much below the wanted time, since the predictor is not the plant
-# An unstable or fast-sampled rig may allow no tuning the wanted modulus margin. It then gets
-# a share of the best that it allows.
-WANTED_MARGIN, SHARE_OF_BEST, LEAST_MARGIN = 0.3, 0.8, 0.12
+# An unstable or fast-sampled rig may allow no plan the wanted modulus margin. It then gets a share
+# of the best that it allows.
+WANTED_MARGIN, SHARE_OF_BEST, LEAST_MARGIN = 0.25, 0.8, 0.1
 MOST_OVERSHOOT = 0.2
 QUIET = 0.02  # of the input's range: the jitter from sensor noise that the default accepts
-AS_GOOD = 1.1  # the gentlest tuning wins whose error is within this factor of the least
-TOO_SLOW = 3.0  # times the error: the most that keeping the bound on the sensitivity may cost
-COMPARED = 2  # of the tunings that are as good on the reference, under a load
+AS_GOOD = 1.06  # the gentlest tuning wins whose error is within this factor of the least
+TOO_SLOW = 3.0  # times the error: the most that keeping the bounds may cost
+NEARLY = 1.03  # of the bounds that the user did not set: so much still keeps them
+MOST_TRIES = 3  # at a tuning that comes to rest with another gain
 FINE_DECADES = np.arange(6.0, -6.01, -0.25)  # move weights to try, gentlest first
-COARSE_DECADES = np.arange(4.0, -5.01, -0.5)
+COARSE_DECADES = np.arange(4.0, -4.01, -0.5)
 LONGEST_SETTLING = 5000  # samples
+MOST_STATES = 400  # of a predictor for which a terminal cost is tried
 HUNTS = (
     "On the fitted rig, this loop does not come fully to rest. Try it with a small reference "
     "first, and use compensation `learned`."
 )
-FRAGILE = "With a quarter more gain or a fifth less, this loop might not come fully to rest."
+FRAGILE = "With 0.6 or 1.6 times the gain, this loop might not come fully to rest."
 OVERSHOOTS = "Without preview, a step overshoots by {:.0%}, and other weights do little better."
 BEYOND = (
     "No tuning that comes to rest keeps the peak sensitivity within {:g} on this rig. This one has "
@@ -52,7 +53,6 @@ class Prediction:
     y: Array
     settling_time: float
     overshoot: float
-    spectral_radius: float
     modulus_margin: float
     """Distance of the loop from the critical point, at the plant's input."""
     load_error: Array
@@ -84,8 +84,8 @@ def tune(
         model: Of the rig.
         config: Gives the limits and the reference.
         settling_time: In seconds, to get the gentlest weights that settle the reference's step
-            in time. Without it, they are the gentlest that follow the reference nearly as well
-            as any.
+            in time. Without it, they are the gentlest that follow the reference and meet
+            loads nearly as well as any.
         least_decade: Allows only tunings whose `Prediction.decade` is at least this.
 
     Raises:
@@ -97,43 +97,46 @@ def tune(
     longest = LONGEST_SETTLING * model.sample_time
     if settling_time is not None and not 0 < settling_time <= longest:
         raise ConfigError(f"The settling time must be above 0 and at most {longest:g} s.")
-    steps = reference_steps(model, config)
-    samples = max(20 * model.horizon, config.steps(3 * (settling_time or 0)))
-    task = Task(model, steps, samples, manoeuvre(model, config, steps[0]))
+    task = _task(model, config, settling_time or 0)
     decades = COARSE_DECADES if settling_time is None else FINE_DECADES
-    given, tried, restless = config.controller.terminal, [], list[Candidate]()
-    for terminal in ("none", "cost") if given == "none" else (given,):
+    given, tried, flawed = config.controller.terminal, [], list[Candidate]()
+    small = model.past * (model.inputs + model.outputs) <= MOST_STATES
+    for terminal in ("none", "cost") if given == "none" and small else (given,):
         tried.append(candidates(task, config, terminal, decades[decades >= least_decade]))
-        safe = _safe(tried[-1])
-        ranked = _by_error([*safe]) if settling_time is None else _in_time(safe, settling_time)
-        for candidate in filter(_settles, ranked):
-            if settling_time is None and any(_much_better(c, candidate) for c in restless):
-                break
-            if _within_bound(candidate) and candidate.robust:
+        ranked = _in_time(tried[-1], settling_time) if settling_time else _by_error(tried[-1])
+        for candidate in ranked:
+            if _within_bounds(candidate) and candidate.robust:
                 return _prediction(candidate)
-            restless.append(candidate)
+            flawed.append(candidate)
+        if flawed and not settling_time:
+            break
     if settling_time is not None:
-        restless += [c for c in _by_speed(tried) if c.response.settling_time <= settling_time]
-    elif not restless:  # a rig that cannot be braked overshoots with any weights
-        rough = [c for found in tried for c in _safe(found) if c.response.settling_time < np.inf]
-        restless += _by_error([c for c in rough if c.robust])
-    if restless:
-        return _prediction(_least_bad(restless))
+        flawed += [c for c in _by_speed(tried) if c.response.settling_time <= settling_time]
+    if flawed:
+        return _prediction(_least_bad(flawed))
     raise _refusal(_by_speed(tried), settling_time)
 
 
-def best_margin(model: Model, config: Config) -> float:
-    """About the largest modulus margin that a brisk tuning has on this model; 0 if none has any."""
-    try:
-        steps = reference_steps(model, config)
-    except ConfigError:
-        return 0.0
-    task = Task(model, steps, 0, manoeuvre(model, config, steps[0]))
-    brisk = candidates(task, config, config.controller.terminal, np.array([0.0, -2.0, -4.0]))
-    return max(candidate.modulus_margin for candidate in brisk)
+def sharpest(model: Model, config: Config, least_decade: float) -> Prediction | None:
+    """As `tune`, but with the least error on the reference that keeps the bounds, if any does."""
+    decades = COARSE_DECADES[(least_decade <= COARSE_DECADES) & (COARSE_DECADES % 1 == 0)]
+    found = candidates(_task(model, config, 0), config, config.controller.terminal, decades)
+    usable = [c for c in _safe(found) if c.plan_jitter <= QUIET and c.forecast]
+    for candidate in sorted(usable, key=lambda c: c.forecast.share if c.forecast else np.inf):
+        if _within_bounds(candidate) and candidate.robust:
+            return _prediction(candidate)
+    return None
+
+
+def _task(model: Model, config: Config, settling_time: float) -> Task:
+    steps = reference_steps(model, config)
+    samples = max(20 * min(model.horizon, 100), 6 * model.horizon, config.steps(3 * settling_time))
+    whole = manoeuvre(model, config, steps[0])
+    return Task(model, steps, samples, whole, under_loads(model, config, whole))
 
 
 def _safe(found: list[Candidate]) -> Iterator[Candidate]:
+    """Those whose plan alone has the wanted margin, or nearly the best that any has."""
     for candidate in found:
         margin = candidate.modulus_margin
         if margin >= WANTED_MARGIN or (
@@ -148,8 +151,9 @@ def _settles(candidate: Candidate) -> bool:
     return response.settling_time < np.inf and response.overshoot <= MOST_OVERSHOOT
 
 
-def _in_time(safe: Iterator[Candidate], settling_time: float) -> Iterator[Candidate]:
-    return (c for c in safe if c.response.settling_time <= SPARE_TIME * settling_time)
+def _in_time(found: list[Candidate], settling_time: float) -> Iterator[Candidate]:
+    settled = filter(_settles, _safe(found))
+    return (c for c in settled if c.response.settling_time <= SPARE_TIME * settling_time)
 
 
 def _by_speed(tried: list[list[Candidate]]) -> list[Candidate]:
@@ -157,36 +161,58 @@ def _by_speed(tried: list[list[Candidate]]) -> list[Candidate]:
     return sorted(settled, key=lambda candidate: candidate.response.settling_time)
 
 
-def _by_error(safe: list[Candidate]) -> Iterator[Candidate]:
-    """Each time, the gentlest of those left whose error is nearly the least."""
-    quiet = [candidate for candidate in safe if candidate.jitter <= QUIET] or safe[:1]
-    errors = {c: c.plan_error for c in quiet if c.plan_error is not None}
-    while errors:
-        enough = AS_GOOD * min(errors.values())
-        good = [candidate for candidate, error in errors.items() if error <= enough]
-        chosen = _by_load([c for c in good[:COMPARED] if _within_bound(c)] or good[:1])
-        del errors[chosen]
-        yield chosen
+def _by_error(found: list[Candidate]) -> Iterator[Candidate]:
+    """First the gentlest that is nearly as good as the quickest within the bounds; then gentler.
+
+    If none keeps the bounds at a fair price, it gives those that do not.
+    """
+    quick = found[::-1]
+    quick = quick[bisect_left(quick, True, key=lambda c: c.plan_jitter <= QUIET) :] or found[:1]
+    beyond = list[Candidate]()
+    for first in _safe(quick):
+        if beyond and first.decade < beyond[-1].decade + 1:
+            continue
+        if _within_bounds(first) and first.jitter <= QUIET and first.error < np.inf:
+            break
+        beyond.append(first)
+    else:
+        yield from _fair(beyond)
+        return
+    if any(c.excess > NEARLY and TOO_SLOW * c.error < first.error for c in beyond[:1]):
+        yield from _fair(beyond)  # a little less robust than was asked for beats hardly following
+        return
+    good, gentler = [first], quick[quick.index(first) + 2 :: 2]
+    while gentler and _as_good(gentler[0], good):
+        good.append(gentler.pop(0))
+    yield good[-1]
+    limit = TOO_SLOW * good[-1].error
+    yield from takewhile(lambda c: c.error < limit, islice(_safe(gentler), MOST_TRIES - 1))
 
 
-def _by_load(good: list[Candidate]) -> Candidate:
-    """The gentlest whose error under a load is nearly the least."""
-    errors = [(c.load_error / c.task.manoeuvre.size).sum() for c in good]
-    return good[int(np.argmax(np.array(errors) <= AS_GOOD * min(errors)))]
+def _as_good(candidate: Candidate, others: list[Candidate]) -> bool:
+    least = min(other.error for other in others)
+    safe = candidate.modulus_margin >= min(WANTED_MARGIN, others[0].modulus_margin)
+    return safe and candidate.error <= AS_GOOD * least and _within_bounds(candidate)
 
 
-def _within_bound(candidate: Candidate) -> bool:
-    return candidate.peak_sensitivity <= candidate.config.tuning.peak_sensitivity
+def _fair(found: Iterable[Candidate]) -> Iterator[Candidate]:
+    """The first few, as long as their error is not far above the least."""
+    least = np.inf
+    for candidate in found:
+        least = min(least, candidate.error)
+        if candidate.error > TOO_SLOW * least:
+            return
+        if candidate.error < np.inf:
+            yield candidate
 
 
-def _much_better(passed_over: Candidate, candidate: Candidate) -> bool:
-    """A loop that is a little less robust than was asked for beats one that hardly follows."""
-    errors = (passed_over.plan_error or 0.0, candidate.plan_error or 0.0)
-    return errors[1] > TOO_SLOW * errors[0] and passed_over.rests
+def _within_bounds(candidate: Candidate) -> bool:
+    peak = candidate.config.tuning.peak_sensitivity
+    return candidate.excess <= NEARLY and candidate.peak_sensitivity <= peak
 
 
 def _least_bad(found: list[Candidate]) -> Candidate:
-    """Of those that rest, the first whose sensitivity is nearly the least. Else the least swing."""
+    """Of those that rest, the first that is nearly as robust as any. Else the least swing."""
 
     def swing(candidate: Candidate) -> float:
         score = candidate.forecast
@@ -195,22 +221,19 @@ def _least_bad(found: list[Candidate]) -> Candidate:
     resting = [c for c in found if c.robust] or [c for c in found if c.rests]
     if not resting:
         return min(found, key=swing)
-    enough = AS_GOOD * min(c.peak_sensitivity for c in resting)
-    return next(
-        chain(filter(_within_bound, resting), (c for c in resting if c.peak_sensitivity <= enough))
-    )
+    enough = AS_GOOD * max(min(c.excess for c in resting), 1)
+    return next(c for c in resting if c.excess <= enough)
 
 
 def _prediction(candidate: Candidate) -> Prediction:
-    model, config = candidate.task.model, candidate.config
+    config = candidate.config
     peaks = config.tuning.peak_sensitivity, candidate.peak_sensitivity
-    beyond = "" if _within_bound(candidate) else BEYOND.format(*peaks)
+    beyond = "" if peaks[1] <= peaks[0] else BEYOND.format(*peaks)
     unsteady = "" if candidate.robust else FRAGILE if candidate.rests else HUNTS
     overshoots = "" if _settles(candidate) else OVERSHOOTS.format(candidate.response.overshoot)
     return Prediction(
         config,
         *candidate.response,
-        spectral_radius=stability.spectral_radius(model, margins.state_gain(model, config)),
         modulus_margin=1 / candidate.peak_sensitivity,
         load_error=candidate.load_error,
         jitter=candidate.jitter,

@@ -7,9 +7,10 @@ import numpy as np
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import Controller, FittedRig, Model, UnstableTuningWarning
+from ddeso_core.control.stability import spectral_radius
 from ddeso_ident.tuning.candidates import BAND
 from ddeso_ident.tuning.manoeuvre_line import manoeuvre_line
-from ddeso_ident.tuning.margins import gain_margin
+from ddeso_ident.tuning.margins import gain_margin, state_gain
 from ddeso_ident.tuning.search import Prediction
 from ddeso_report import finding, margins
 from ddeso_report.page import Block, label, listed, per_second, plot, quantity
@@ -69,7 +70,7 @@ def table(model: Model, prediction: Prediction) -> Block:
         (f"settling time, to {BAND:.0%}", quantity(prediction.settling_time, "s")),
         ("overshoot", f"{prediction.overshoot:.1%}"),
         ("largest effective input", peak),
-        ("spectral radius", f"{prediction.spectral_radius:.4f}"),
+        ("spectral radius", f"{spectral_radius(model, state_gain(model, prediction.config)):.4f}"),
         ("gain margin", f"{gain_margin(model, prediction.config):.2g} times"),
         ("phase margin", f"at least {prediction.phase_margin:.0f}°"),
         ("modulus margin", f"{prediction.modulus_margin:.2f}"),

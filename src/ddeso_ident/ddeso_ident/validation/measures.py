@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ddeso_core import DataError, Model
 from ddeso_core.arrays import Array, Record
+from ddeso_core.identification.armax import refit_dynamics
 from ddeso_core.identification.feedback_records import (
     best_order,
     has_feedback,
@@ -16,7 +18,7 @@ from ddeso_core.identification.feedback_records import (
     unexplained,
 )
 from ddeso_core.identification.hankel import excitation_condition, window_count, windows
-from ddeso_core.identification.predictors import Regression
+from ddeso_core.identification.predictors import Predictor, Regression
 from ddeso_core.identification.time_scale import HORIZON
 from ddeso_ident.validation import information
 from ddeso_ident.validation.information import Information
@@ -24,38 +26,97 @@ from ddeso_ident.validation.simulated_loop import SimulatedLoop, simulate_loop
 
 MOST_SAMPLES = 100_000  # a longer record is judged by stretches of this total length
 STRETCHES = 10
+FEWEST = 60  # samples, beyond the delay, in a record that dynamics are fitted to
+DEEPEST = 60  # samples of the input whose condition is stated for those
 CHANCE = 20  # samples' worth of error that any few terms explain, since errors come in runs
 
 
-@dataclass(frozen=True, eq=False)
 class Validation:
-    """Arrays hold one value per output, or per input where they say so."""
+    """Arrays hold one value per output, or per input where they say so.
 
-    samples: int
-    condition: float
-    """Of the scaled input Hankel matrix: near 1 for white noise."""
-    fit: Array
-    """(horizon, outputs): 100 (1 - RMS error / standard deviation) on held-out data."""
-    skill: Array
-    """The share of the output's change over the horizon that is predicted, on held-out data.
-    Change counts from the last output, their recent mean or their overall mean, whichever is
-    closest: noise is none."""
-    nonlinear_share: Array
-    """The share of the remaining squared error that nonlinear terms would explain."""
-    excess: Array
-    """The held-out error over the one that the sensor's noise or counts alone would leave."""
-    information: Information
-    """How much the records tell about the rig."""
-    simulated_loop: SimulatedLoop
-    """How a closed loop ends on the fitted nonlinear model."""
-    feedback: bool
-    """The input reacts to the outputs, as in a closed loop."""
-    noise_share: Array
-    """Per input: the estimate's noise against the signal that it has to resolve."""
-    held_out: tuple[Array, Array]
-    """A stretch of measured outputs, and their predictions from a whole horizon before."""
-    actuator_points: tuple[Array, Array]
-    """Commands, and effective inputs as the observer reads them, where the command was steady."""
+    What takes long, and only some reports need, is worked out when it is first read.
+
+    Attributes:
+        samples: in the records that are long enough.
+        errors: `(horizon, outputs)`, the RMS error on held-out data.
+        fit: The same as 100 (1 - RMS error / standard deviation).
+        skill: The share of the output's change over the horizon that is predicted, on held-out
+            data. Change counts from the last output, their recent mean or their overall mean,
+            whichever is closest: noise is none.
+        nonlinear_share: The share of the remaining squared error that nonlinear terms would explain.
+        excess: The held-out error over the one that the sensor's noise or counts alone would leave.
+        held_out: A stretch of measured outputs, and their predictions from a whole horizon before.
+    """
+
+    def __init__(self, model: Model, records: Sequence[Record]) -> None:
+        depth = max(model.past + model.horizon, 2 * model.observer_window)
+        least = depth + 20 if model.dynamics else 2 * (depth + 2)
+        self._model, self._usable = model, [record for record in records if len(record[0]) > least]
+        if not self._usable:
+            raise DataError(f"No record holds {least} samples in a row. Record for longer.")
+        self._data, self.samples = _stretches(self._usable), sum(len(u) for u, _ in self._usable)
+        linear = [(model.actuator.respond(u, y), y) for u, y in self._data]
+        train, test = Regression(linear, "incremental", model.past, model.horizon).split(linear)
+        predictor, outputs = _refitted(model, linear, train, depth), model.outputs
+        on_moves = np.hstack([predictor.p1, predictor.gamma])
+
+        def through_predictor(v: Array, first: int = -outputs) -> Array:
+            return windows(np.diff(v, axis=0)[:-1], model.past + model.horizon) @ on_moves[first:].T
+
+        parts = []
+        for v, y in test:
+            past, future = np.hsplit(
+                windows(y[2:], model.past + model.horizon), [model.past * outputs]
+            )
+            predicted = through_predictor(v, 0) + past @ predictor.p2.T
+            powers = [through_predictor((v - v.mean(axis=0)) ** n) for n in (2, 3)]
+            lately = past.reshape(len(past), -1, outputs).mean(axis=1)
+            ends = (x[:, -outputs:] for x in (future, past, predicted))
+            parts.append((*ends, lately, np.hstack(powers), future - predicted))
+        measured, now, predicted, lately, input_powers, misses = (
+            np.vstack(column) for column in zip(*parts, strict=True)
+        )
+        guesses, longest = (now, lately, measured.mean(axis=0)), max(parts, key=lambda p: len(p[0]))
+        sensor = replace(model, noise=None).sensor_noise
+        floor = np.sqrt(sensor**2 + predictor.p2[-outputs:] ** 2 @ np.tile(sensor**2, model.past))
+        self.errors = errors = _rms(misses).reshape(model.horizon, outputs)
+        self.fit = 100 * (1 - errors / _rms(measured - measured.mean(axis=0)))
+        self.skill = 1 - errors[-1] / np.min([_rms(measured - guess) for guess in guesses], axis=0)
+        self.nonlinear_share = _nonlinear_share(measured - predicted, predicted, now, input_powers)
+        self.excess, self.held_out = errors[-1] / floor, (longest[0][:600], longest[2][:600])
+
+    @cached_property
+    def condition(self) -> float:
+        """Of the scaled input Hankel matrix: near 1 for white noise."""
+        model = self._model
+        depth = model.past + model.horizon
+        return excitation_condition(self._usable, min(depth, DEEPEST) if model.dynamics else depth)
+
+    @cached_property
+    def information(self) -> Information:
+        """How much the records tell about the rig."""
+        horizon = self._model.horizon
+        return information.measure(self._data, horizon, max(horizon // HORIZON, 1))
+
+    @cached_property
+    def simulated_loop(self) -> SimulatedLoop:
+        """How a closed loop ends on the fitted nonlinear model."""
+        return simulate_loop(self._model, np.vstack([y for _, y in self._data]))
+
+    @cached_property
+    def feedback(self) -> bool:
+        """The input reacts to the outputs, as in a closed loop."""
+        return has_feedback(self._data)
+
+    @cached_property
+    def noise_share(self) -> Array:
+        """Per input: the estimate's noise against the signal that it has to resolve."""
+        return noise_share(self._model, self._data)
+
+    @cached_property
+    def actuator_points(self) -> tuple[Array, Array]:
+        """Commands, and effective inputs as the observer reads them, where the command was steady."""
+        return _actuator_points(self._model, self._data)
 
 
 def validate(model: Model, records: Sequence[Record]) -> Validation:
@@ -65,52 +126,27 @@ def validate(model: Model, records: Sequence[Record]) -> Validation:
         model: from `identify`.
         records: the `(u, y)` pairs that it was made from.
     """
-    depth = max(model.past + model.horizon, 2 * model.observer_window)
-    usable = [record for record in records if len(record[0]) > 2 * (depth + 2)]
-    data = _stretches(usable)
-    linear = [(model.actuator.respond(u, y), y) for u, y in data]
+    return Validation(model, records)
+
+
+def _refitted(model: Model, linear: list[Record], train: list[Record], depth: int) -> Predictor:
+    """In the way that the model's own predictor was fitted."""
+    if model.dynamics:
+        lead = model.delay + model.delay // 8 + 2
+        long = [record for record in train if len(record[0]) > lead + FEWEST]
+        if not long:
+            raise DataError(
+                "The records are too short to hold some of them out. Record for longer."
+            )
+        unmoved = np.flatnonzero(model.unmoved).tolist()
+        order = (len(model.low_order.a) - model.inputs) // (model.outputs - len(unmoved))
+        dynamics = refit_dynamics(long, lead, order, model.delay, unmoved)
+        return dynamics._replace(floor=model.dynamics.floor).incremental(model.past, model.horizon)
     regression = Regression(linear, "incremental", model.past, model.horizon)
-    train, test = regression.split(linear)
     if is_short(linear, depth):
         with suppress(DataError):
             train = reopened(train, best_order(train), depth)
-    coefficients = regression.solve(regression.factor(train), model.regularisation)
-    errors = regression.errors(regression.factor(test), coefficients)
-    predictor, outputs = regression.predictor(coefficients), model.outputs
-    on_moves = np.hstack([predictor.p1, predictor.gamma])[-outputs:]
-
-    def through_predictor(v: Array) -> Array:
-        return windows(np.diff(v, axis=0)[:-1], model.past + model.horizon) @ on_moves.T
-
-    parts = []
-    for v, y in test:
-        rows = windows(y[2:], model.past + model.horizon)
-        past = rows[:, : model.past * outputs]
-        predicted = through_predictor(v) + past @ predictor.p2[-outputs:].T
-        powers = [through_predictor((v - v.mean(axis=0)) ** n) for n in (2, 3)]
-        parts.append((rows[:, -outputs:], past, predicted, np.hstack(powers)))
-    measured, past, predicted, input_powers = (np.vstack(c) for c in zip(*parts, strict=True))
-    now, lately = past[:, -outputs:], past.reshape(len(past), -1, outputs).mean(axis=1)
-    guesses = (now, lately, measured.mean(axis=0))
-    longest = max(parts, key=lambda part: len(part[0]))
-
-    sensor = replace(model, noise=None).sensor_noise
-    floor = np.sqrt(sensor**2 + predictor.p2[-outputs:] ** 2 @ np.tile(sensor**2, model.past))
-
-    return Validation(
-        samples=sum(len(u) for u, _ in usable),
-        condition=excitation_condition(usable, model.past + model.horizon),
-        fit=100 * (1 - errors / _rms(measured - measured.mean(axis=0))),
-        skill=1 - errors[-1] / np.min([_rms(measured - guess) for guess in guesses], axis=0),
-        nonlinear_share=_nonlinear_share(measured - predicted, predicted, now, input_powers),
-        excess=errors[-1] / floor,
-        information=information.measure(data, model.horizon, max(model.horizon // HORIZON, 1)),
-        simulated_loop=simulate_loop(model, np.vstack([y for _, y in data])),
-        feedback=has_feedback(data),
-        noise_share=noise_share(model, data),
-        held_out=(longest[0][:600], longest[2][:600]),
-        actuator_points=_actuator_points(model, data),
-    )
+    return regression.fit(train, model.regularisation)
 
 
 def noise_share(model: Model, records: Sequence[Record]) -> Array:

@@ -1,6 +1,6 @@
 """Says in plain words whether a model is good, and what to do next."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -61,15 +61,32 @@ def judge(
         records: those that the model was made from.
         decimate: the factor by which they have already been decimated.
     """
-    levels = [BAD, CAUTION, GOOD]
+    symptoms = [*_prediction(model, result), *_simulated(model, result), *_actuator(model, result)]
+    others = [*_information(result), *_excitation(model, result), *_coverage(model)]
+    return _weighed(model, records, symptoms, others, _sampling(model, result, records, decimate))
+
+
+def judge_designed(model: Model, result: Validation, records: Sequence[Record]) -> Verdict:
+    """The same for commissioning, which has chosen the input and will try the loop itself."""
     symptoms = [*_prediction(model, result), *_actuator(model, result)]
+    return _weighed(model, records, symptoms, [*_coverage(model)], ())
+
+
+def _weighed(
+    model: Model,
+    records: Sequence[Record],
+    symptoms: list[Finding],
+    others: list[Finding],
+    sampling: Iterable[Finding],
+) -> Verdict:
+    levels = [BAD, CAUTION, GOOD]
     if causes_found := list(_faults(model, records)):
         # The symptoms only say how grave it is, since their own remedies would not help.
         worst = min((finding.level for finding in (*causes_found, *symptoms)), key=levels.index)
         findings = [causes_found[0]._replace(level=worst), *causes_found[1:]]
     else:
-        findings = [*_sampling(model, result, records, decimate), *symptoms]
-    findings += [*_information(result), *_excitation(model, result)]
+        findings = [*sampling, *symptoms]
+    findings += others
     level = min((finding.level for finding in findings), key=levels.index, default=GOOD)
     first = len(causes_found)
     findings[first:] = sorted(findings[first:], key=lambda finding: levels.index(finding.level))
@@ -224,7 +241,7 @@ def _information(result: Validation) -> Iterator[Finding]:
         )
 
 
-def _actuator(model: Model, result: Validation) -> Iterator[Finding]:
+def _simulated(model: Model, result: Validation) -> Iterator[Finding]:
     signals, (diverges, swing) = model.signals, result.simulated_loop
     if diverges:
         yield Finding(
@@ -240,7 +257,10 @@ def _actuator(model: Model, result: Validation) -> Iterator[Finding]:
             f"keeps swinging by {quantity(swing[i], signals.output_units[i])}. Try a small step "
             "first, and raise the move weight if the rig hunts.",
         )
-    for name, chain in zip(signals.input_names, model.actuator, strict=True):
+
+
+def _actuator(model: Model, result: Validation) -> Iterator[Finding]:
+    for name, chain in zip(model.signals.input_names, model.actuator, strict=True):
         for part in chain.motion_parts:
             excess, left = result.excess[part.output], 1 - result.skill[part.output]
             bound = MOST_EXCESS.get(part.name)
@@ -262,6 +282,9 @@ def _excitation(model: Model, result: Validation) -> Iterator[Finding]:
             "Add a binary record before you tune for speed.",
             "broadband",
         )
+
+
+def _coverage(model: Model) -> Iterator[Finding]:
     inputs = zip(model.signals.input_names, model.input_range, model.edge_error, strict=True)
     for chain, (name, (low, high), error) in zip(model.actuator, inputs, strict=True):
         if chain.band.lower < chain.band.upper and np.isfinite(error).all():
