@@ -22,7 +22,6 @@ def describe(data: Data, model: Model, law: Law, *, listens: bool) -> None:
         rows[:, law.programme.layout.state] = np.vstack([own.brisk, own.tests])
         data.table("gate_gain", on_history(model, rows), "The brisk correction, then the tests.")
         data.table("doubt", own.doubts.sum(axis=1), "What a unit of move raises their bar to.")
-        data.table("gate_leak", [own.leak], "What a step leaves of that, and of what is withheld.")
     heard = LoadConstants.of(model) if listens else None
     counts = [len(each.frequencies) for each in heard.waves] if heard else [1]
     data.size("LISTENS", listens, "whether it looks for periodic loads and drifts")

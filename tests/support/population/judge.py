@@ -18,6 +18,7 @@ from population.rig import Drawn
 TASKS = {"loads": tasks.load_steps, "steps": tasks.reference_steps}
 CHANGES = {"0.6 of the gain": (0.6, 0), "1.6 times the gain": (1.6, 0), "a sample later": (1.0, 1)}
 CALM = 0.03  # of the reference's amplitude: a swing at rest, beyond what the sensor explains
+ROUGH = 0.05  # of the input's range: the command's mean move at rest; the PID's noise may be more
 
 
 def configured(rig):
@@ -62,9 +63,13 @@ def unsettled(config, model, seed, number):
         rig.gain, own = gain, rig.table[0]
         done = run(configs.build_loop(config, model), rig, tasks.step_and_rest(rig.design))
         allowed = CALM * rig.design.amplitude + 3 * own[p.COUNT] + 6 * own[p.NOISE]
-        if done is None or (_swing(done[0]) > allowed).any():
+        if done is None or (_swing(done[0]) > allowed).any() or _travel(done[1], own) > ROUGH:
             found.append(name)
     return found
+
+
+def _travel(u, own):
+    return float(np.abs(np.diff(u, axis=0)).mean() / (1 - own[p.LEAST_INPUT]))
 
 
 def _swing(y):

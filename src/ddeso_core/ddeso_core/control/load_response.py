@@ -16,13 +16,14 @@ from ddeso_core.model import Model
 
 COMPLEMENT = 0.92  # of the peak sensitivity: the most for |T|, which a loss of gain brings up
 LEAST_COMPLEMENT = 1.35
-LATER = 0.85  # the most for |T (1 - 1/z)|. Below one, the loop bears one more sample of delay
+LATER = 0.92  # the most for |T (1 - 1/z)|. Below one, the loop bears one more sample of delay
 MARGIN = 0.98  # the design aims at this share of the bounds, since the model is not the rig
 ROUNDS = 100  # of the search, before each look at whether it keeps the bounds
 ATTEMPTS = 8  # of so many rounds
 STIFFNESS = 10.0  # of the search's pull towards less error
 GENTLE = 0.01  # the same towards less noise
 QUIET = 0.02  # of an input's range: the scale of that noise
+TRAVEL = 0.05  # the share of the error that is worth as much as all of the moves after a load
 RELAXATION = 1.7
 WINDOWS = 8  # that a response is followed for
 
@@ -93,7 +94,7 @@ class LoadResponse:
     Attributes:
         sensitivity: from a load to the sum of the load and the input.
         outputs: from a step of each load to the outputs.
-        noise: from the sensors' noise to the moves. Its norm is their standard deviation.
+        noise: from the sensors' noise to the inputs. Its norm is their standard deviation.
     """
 
     def __init__(self, model: Model, gain: Array, rows: Array, spans: Array, peak: float) -> None:
@@ -107,10 +108,10 @@ class LoadResponse:
         (on_v, on_y), (_, sees_y) = (frequency.on_signals(g, m, p, z) for g in (gain, rows))
         on_v, on_y = on_v * spans / spans[:, None], on_y / spans[:, None]
         felt = np.linalg.inv(change * np.eye(m) - on_v - on_y @ plant)  # from a correction to v
-        start, seen, moved = np.eye(m) + felt @ on_y @ plant, sees_y @ plant, change * felt
+        start, seen = np.eye(m) + felt @ on_y @ plant, sees_y @ plant
         self.sensitivity = Response(start, felt, seen)
         self.outputs = Response(plant / change @ start, plant / change @ felt, seen)
-        noise = Response(moved @ on_y * model.sensor_noise, moved, sees_y * model.sensor_noise)
+        noise = Response(felt @ on_y * model.sensor_noise, felt, sees_y * model.sensor_noise)
         self.noise, self._none = noise.scaled((len(z) * m) ** -0.5), np.zeros((m, len(rows)))
 
     def in_time(self, response: Array) -> Array:
@@ -128,17 +129,17 @@ class LoadResponse:
         added = self.noise.scaled(1 / max(self._own_noise(), QUIET))._replace(
             start=0 * self.noise.start
         )
-        return self._solved([(added, lambda values: values / (1 + GENTLE)), *self._bounded()])
+        return self._solved([(added, lambda values: values / (1 + GENTLE)), *self._bounded(0.0)])
 
     def quickest(self, prices: Array, jitter: float) -> Array:
         """The weights with the least sum of absolute errors after a step of each load.
 
         Args:
             prices: `(outputs,)`, of a unit of error.
-            jitter: the most noise in the moves, unless the plan alone has more.
+            jitter: the most noise in the inputs, unless the plan alone has more.
         """
         quiet = self.noise.scaled(1 / max(jitter, self._own_noise()))
-        others = [(quiet, lambda v: v / max(np.linalg.norm(v), 1.0)), *self._bounded()]
+        others = [(quiet, lambda v: v / max(np.linalg.norm(v), 1.0)), *self._bounded(TRAVEL)]
         start, left, right = self.outputs
         errors = Response(prices[:, None] * start, prices[:, None] * left, right)
         rest = sum(each.gram() for each, _ in others), sum(r.pull(r.start) for r, _ in others)
@@ -159,13 +160,19 @@ class LoadResponse:
     def _own_noise(self) -> float:
         return max(float(np.linalg.norm(self.noise.start)), 1e-9)
 
-    def _bounded(self) -> list[Term]:
+    def _bounded(self, travel: float) -> list[Term]:
         m = len(self._none)
         share, (peak, complement) = (len(self._z) * m) ** -0.5, bounds(self._z, self._peak)
         own = self.sensitivity.scaled(share)
         other = own._replace(start=own.start - share * np.eye(m))
         most = MARGIN * share * np.full(len(self._z), peak), MARGIN * share * complement
-        return [(own, lambda v: _clipped(v, most[0])), (other, lambda v: _clipped(v, most[1]))]
+
+        def calmer(values: Array) -> Array:
+            """The complement's size is that of the moves after a step of the load."""
+            share = 1 - min(travel / STIFFNESS / np.vdot(values, values).real, 0.5)
+            return _clipped(share * values, most[1])
+
+        return [(own, lambda values: _clipped(values, most[0])), (other, calmer)]
 
     def _solved(self, terms: list[Term]) -> Array:
         """The weights, by the alternating direction method of multipliers."""

@@ -15,14 +15,15 @@ from ddeso_core.control.problem import blocking
 from ddeso_core.identification.reduction import toeplitz
 from ddeso_core.model import Model
 
-JITTER = 0.07  # of an input's range: the noise in its moves, while the correction is brisk
+JITTER = 0.08  # of an input's range: the noise in it, while the correction is brisk
 MOST_WEIGHTS, FEWEST_AGES, MOST_AGES = 200, 8, 24  # the last two count each input's residuals
 OWN_MOVES = 0.15  # of a recent move: a change of the load that the model's error may explain
 SLIGHT = 0.015  # of an input's range: a smaller change of the load leaves the loop calm
 TESTS = 5  # for a step of each input's load, each for another time since the step
 SURE = 5.0  # standard deviations of such a test
 LOAD = 0.1  # of an input's range: a typical step of the load
-SHORTEST_MEMORY = 20  # steps
+FADES = 0.95  # of the doubt that a move raises, in a step
+LEAK = 0.95  # of a withheld correction, in a step; a noisy rig shows a load only after many
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,6 @@ class Rejection:
         tests: `(tests, columns)`. One that is beyond ±1 shows that the load has changed.
         doubts: `(inputs, columns)`, what that bar rises to with the newest move. It then fades.
         alert: steps for which nothing is then withheld.
-        leak: what one step leaves of that bar, and of a correction that has been withheld.
     """
 
     moves: Array
@@ -45,7 +45,6 @@ class Rejection:
     tests: Array
     doubts: Array
     alert: int
-    leak: float
 
     def rows(self, columns: Array) -> Array:
         """`brisk`, `doubts` and `tests`, for a history in which their columns have these places."""
@@ -56,11 +55,7 @@ class Gate:
     """Withholds the brisk part of the correction while no load changes."""
 
     def __init__(self, rejection: Rejection, columns: Array) -> None:
-        self._inputs, self._alert, self._leak = (
-            len(rejection.brisk),
-            rejection.alert,
-            rejection.leak,
-        )
+        self._inputs, self._alert = len(rejection.brisk), rejection.alert
         self._rows = np.ascontiguousarray(rejection.rows(columns))
         self.reset()
 
@@ -73,8 +68,7 @@ class Gate:
         """What to add to each input's planned move. It is empty if that is nothing."""
         values, withheld, inputs = self._rows.dot(history).tolist(), self._withheld, self._inputs
         # Plain loops, since for a few numbers they take half the time of `max` and comprehensions.
-        leak = self._leak
-        bar = leak * self._bar if leak * self._bar > 1 else 1.0
+        bar = FADES * self._bar if FADES * self._bar > 1 else 1.0
         for value in values[inputs : 2 * inputs]:
             if abs(value) > bar:
                 bar = abs(value)
@@ -84,10 +78,10 @@ class Gate:
                 self._left = self._alert
         if self._left:
             self._withheld = [0.0] * inputs
-            return [leak * old for old in withheld] if any(withheld) else []
+            return [LEAK * old for old in withheld] if any(withheld) else []
         amendment = []
         for i, old in enumerate(withheld):
-            withheld[i] = leak * old + values[i]
+            withheld[i] = LEAK * old + values[i]
             amendment.append(-values[i])
         return amendment
 
@@ -153,9 +147,8 @@ def design(model: Model, plan: Array, weight: Array, spans: Array, peak: float) 
     calm, brisk = (spans[:, None] * weights @ rows for weights in (calm, brisk))
     doubts = np.eye(m, len(plan.T), (model.past - 1) * m) * OWN_MOVES / (SLIGHT * spans[:, None])
     depth = model.past - model.delay
-    leak = 1 - 1 / max(depth / 2, SHORTEST_MEMORY)
     moves, tests = np.vstack([brisk, later[m:]]), _tests(model, rows, spans)
-    return Rejection(moves, brisk - calm, tests, doubts, depth // 4 + 1, leak)
+    return Rejection(moves, brisk - calm, tests, doubts, depth // 4 + 1)
 
 
 def _later(
@@ -194,6 +187,6 @@ def _tests(model: Model, rows: Array, spans: Array) -> Array:
             tests.append(shape / max(np.linalg.norm(shape), 1e-300) @ rows)
             least.append(max(SLIGHT * spans[i] * np.linalg.norm(shape), SURE))
     on_outputs = np.array(tests)[:, past * m :]
-    # Rounding to counts is no white noise on a rig that creeps, but it has a bound.
-    rounding = np.abs(on_outputs) @ np.tile(model.resolution, past) / 2
+    # Rounding to counts is no white noise on a rig that creeps, but it hardly passes this.
+    rounding = np.abs(on_outputs) @ np.tile(model.resolution, past) / 3
     return np.array(tests) / np.maximum(rounding, least)[:, None]

@@ -1,6 +1,7 @@
 """A quick reading of the load: the paper's estimate over the shortest window that is quiet."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from ddeso_core.identification.reduction import toeplitz
 from ddeso_core.model import Model
 
 LONGEST = 60  # samples beyond the model's order, unless its past is longer
+# Each loop asks for the same ones again, and tuning builds many loops.
+_METERS: WeakKeyDictionary[Model, dict[int, "Meter"]] = WeakKeyDictionary()
 
 
 class Meter(NamedTuple):
@@ -39,6 +42,13 @@ class Meter(NamedTuple):
     @classmethod
     def over(cls, model: Model, steps: int) -> "Meter":
         """Least squares for an unknown state and a constant load."""
+        known = _METERS.setdefault(model, {})
+        if steps not in known:
+            known[steps] = cls._solved(model, steps)
+        return known[steps]
+
+    @classmethod
+    def _solved(cls, model: Model, steps: int) -> "Meter":
         rig, m, p = model.low_order._replace(delay=0), model.inputs, model.outputs
         steps, waiting = steps - model.delay, model.delay
         noise = np.tile(model.sensor_noise, steps)[:, None]

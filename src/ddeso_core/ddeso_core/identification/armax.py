@@ -20,6 +20,7 @@ from ddeso_core.identification.reduction import LowOrder
 MOST_STATES = 12  # over all outputs; each has at least three, and at most eight
 FLOOR = 3e-5  # of an output's standard deviation: noise that is added, so that a fit is well posed
 WORTH = 0.02  # of the squared error: the least that one more order must explain
+SPURIOUS = 2.0  # times that: the least that it must change the answer to the inputs
 SETTLED = 1e-3  # of the same: a step that gains less is the last
 ROUNDS = 12
 RIDGE = 1e-14
@@ -74,22 +75,23 @@ def fit_dynamics(
         unmoved: the outputs that no input moves. They help to predict the others.
     """
     problem = _Problem(records, longest_delay, unmoved)
-    best = problem.refined(start or problem.rough(FIRST_ORDER, problem.likely_delays()))
-    highest = min(highest_order, problem.highest_order)
-    for way in (1, -1):
-        last, misses, found = best, 0, False
-        while misses < 1 + (way > 0) and 1 <= len(last.structure.poles) + way <= highest:
-            last = problem.refined(_reordered(last.structure, way))
-            if way > 0 and problem.criterion(last) >= problem.criterion(best):
-                # A delay may stand for lags or hide a resonance, and then the search is stuck.
-                delays = [best.structure.delay * share // 4 for share in (0, 3)]
-                afresh = problem.refined(problem.rough(len(last.structure.poles), delays))
-                last = afresh if afresh.cost < last.cost else last
-            better = problem.criterion(last) < problem.criterion(best)
-            best, misses, found = (last, 0, True) if better else (best, misses + 1, found)
-        if found:
-            break
-    return problem.fitted(best)
+    best = first = problem.refined(start or problem.rough(FIRST_ORDER, problem.likely_delays()))
+    highest, found, misses = min(highest_order, problem.highest_order), [first], 0
+    while misses < 2 and len(found[-1].structure.poles) < highest:
+        last = problem.refined(_reordered(found[-1].structure, 1))
+        if problem.criterion(last) >= problem.criterion(best):
+            # A delay may stand for lags or hide a resonance, and then the search is stuck.
+            delays = [best.structure.delay * share // 4 for share in (0, 3)]
+            afresh = problem.refined(problem.rough(len(last.structure.poles), delays))
+            last = afresh if afresh.cost < last.cost else last
+        found.append(last)
+        better = problem.criterion(last) < problem.criterion(best)
+        best, misses = (last, 0) if better else (best, misses + 1)
+    while len(found[0].structure.poles) > 1 and problem.is_alike(found[0], best):
+        found.insert(0, problem.refined(_reordered(found[0].structure, -1)))
+        best = min(best, found[0], key=problem.criterion)
+    # Higher orders may only describe the noise better, and would give the rig modes that it lacks.
+    return problem.fitted(next(each for each in found if problem.is_alike(each, best)))
 
 
 def refit_dynamics(
@@ -170,6 +172,7 @@ class _Problem:
         self._count, self._slowest = 2 * len(self._z), 1 - 2 / max(self._lengths)
         self._delayed: dict[int, Array] = {}
         self._width = u.shape[1] + y.shape[1]
+        self._price = max((self._width + 1) * math.log(self._count) / self._count, WORTH)
         affordable = self._count // (SAMPLES_EACH * (self._width + len(records)))
         self.highest_order = max(min(max(MOST_STATES // len(self._moved), 3), affordable), 2)
 
@@ -217,8 +220,27 @@ class _Problem:
 
     def criterion(self, solution: _Solution) -> float:
         """Schwarz's, with a least price for an order, since real rigs are never quite linear."""
-        price = max((self._width + 1) * math.log(self._count) / self._count, WORTH)
-        return solution.cost + price * len(solution.structure.poles)
+        return solution.cost + self._price * len(solution.structure.poles)
+
+    def is_alike(self, simpler: _Solution, best: _Solution) -> bool:
+        """Whether its answer to the inputs is as good, as judged by the best one's noise model."""
+        if (orders := len(best.structure.poles) - len(simpler.structure.poles)) <= 0:
+            return True
+        own, forced = self._equations(best)
+        misses = forced - own @ np.linalg.solve(*self._equations(simpler))
+        weight = np.abs(self._z / (self._z - best.structure.drift_pole))[:, None, None]
+        shares = np.sum(np.abs(misses * weight) ** 2, axis=(0, 2)) / np.sum(best.errors**2, axis=1)
+        return bool(np.log1p(shares).mean() < SPURIOUS * self._price * orders)
+
+    def _equations(self, solution: _Solution) -> tuple[Array, Array]:
+        """A/C and B/C times the inputs, at each frequency."""
+        basis, weights = solution.basis.copy(), solution.weights
+        basis[0], order, moved = 1, len(basis) - 1, self._moved
+        inputs, first = self._inputs(solution.structure.delay), len(self._y) * order
+        on_y = weights[:, :first].reshape(len(moved), -1, order)[:, moved] @ basis[1:]
+        on_u = weights[:, first:][:, : len(inputs) * (order + 1)].reshape(len(moved), -1, order + 1)
+        forced = np.sum(on_u @ basis * inputs, axis=1)
+        return np.eye(len(moved)) - on_y.transpose(2, 0, 1), forced.T[..., None]
 
     def rough(self, order: int, delays: Sequence[int]) -> Structure:
         """The best of a grid of time scales and these delays."""

@@ -42,18 +42,32 @@ class Dynamics(NamedTuple):
         """`(outputs,)`: whether each is one that no input moves."""
         return np.asarray(~self.plant.c.any(axis=1))
 
-    def incremental(self, past: int, horizon: int) -> Predictor:
-        """The best linear predictor from the moves, whatever constant load acts."""
+    def incremental(self, past: int, horizon: int, means: Array | None = None) -> Predictor:
+        """The best linear predictor from the moves, whatever constant load acts.
+
+        With `means` `(rows, horizon)`, it predicts only those means over the horizon's steps.
+        """
         p, seen = len(self.floor), past - self.plant.delay
         with one_thread():
-            on_outputs, on_inputs = self._conditioned(seen, past + horizon, horizon, moves=True)
-        sums = on_outputs.reshape(horizon, p, seen, p).sum(axis=2)
+            on_outputs, on_inputs = self._conditioned(
+                seen, past + horizon, horizon, means, moves=True
+            )
+        sums = on_outputs.reshape(-1, p, seen, p).sum(axis=2)
         on_outputs[:, -p:] += (np.eye(p) - sums).reshape(-1, p)  # which only mends rounding
         return self._predictor(on_outputs, on_inputs, past)
 
     def absolute(self, past: int) -> Predictor:
-        """The same for one step and from the inputs' levels. Its offset is left at zero."""
-        on_outputs, on_inputs = self._conditioned(past - self.plant.delay, past + 1, 1, moves=False)
+        """For one step, from the inputs' levels. Its offset is left at zero.
+
+        It also plays the rig. So it takes the noise for white, which keeps its spare poles stable.
+        """
+        white = self._replace(
+            spread=self.spread * self.unmoved[:, None],
+            floor=self.floor + np.linalg.norm(self.spread, axis=1),
+        )
+        on_outputs, on_inputs = white._conditioned(
+            past - self.plant.delay, past + 1, 1, None, moves=False
+        )
         return self._predictor(on_outputs, on_inputs, past)
 
     def _predictor(self, on_outputs: Array, on_inputs: Array, past: int) -> Predictor:
@@ -61,7 +75,9 @@ class Dynamics(NamedTuple):
         p2 = np.pad(on_outputs, [(0, 0), (self.plant.delay * len(self.floor), 0)])
         return Predictor(p1.copy(), p2, gamma.copy(), np.zeros(len(p2)))
 
-    def _conditioned(self, seen: int, inputs: int, ahead: int, *, moves: bool) -> list[Array]:
+    def _conditioned(
+        self, seen: int, inputs: int, ahead: int, means: Array | None, *, moves: bool
+    ) -> list[Array]:
         """The weights on `seen` outputs and on so many `inputs`, for the outputs `ahead` of them.
 
         Without its delay, the rig's first seen output answers the first of those inputs.
@@ -70,6 +86,12 @@ class Dynamics(NamedTuple):
 
         rig, p, length = self.plant._replace(delay=0), len(self.floor), seen + ahead
         pulses, now = rig.pulses(length), seen * p
+
+        def later(rows: Array) -> Array:
+            if means is None:
+                return rows[now:]
+            return (means @ rows[now:].reshape(ahead, -1)).reshape(-1, rows.shape[1])
+
         forced = toeplitz(pulses.cumsum(axis=0) if moves else pulses, inputs)
         answers = np.concatenate([np.eye(p)[None], rig._replace(b=self.k).pulses(length - 1)])
         noise = (answers + self.drift * (answers.cumsum(axis=0) - answers)) @ self._white()
@@ -83,16 +105,16 @@ class Dynamics(NamedTuple):
         free = np.hstack([free, np.tile(np.eye(p), (length, 1))]) if moves else free
         white = solve_triangular(root, free[:now], lower=True)
         q, r = np.linalg.qr(np.vstack([white, prior]))
-        carried = solve_triangular(root, noise[:now] @ noise[now:].T, lower=True).T
-        gain = carried + (free[now:] - carried @ white) @ solve_triangular(r, q[:now].T)
+        carried = solve_triangular(root, noise[:now] @ later(noise).T, lower=True).T
+        gain = carried + (later(free) - carried @ white) @ solve_triangular(r, q[:now].T)
         gain = solve_triangular(root, gain.T, lower=True, trans="T").T
-        on_inputs = forced[now:] - gain @ forced[:now]
+        on_inputs = later(forced) - gain @ forced[:now]
         if self.unmoved.any():
             rows = np.minimum(np.arange(length), seen - 1)  # they are taken to stay as they are
             held = np.kron(np.eye(seen)[rows], np.diag(self.unmoved * 1.0))
             changes = held - moves * np.tile(held[-p:], (length, 1))
             known = held + (toeplitz(answers) - np.eye(length * p)) @ changes
-            gain = gain - gain @ known[:now] + known[now:]
+            gain = gain - gain @ known[:now] + later(known)
         return [gain, on_inputs]
 
     def _white(self) -> Array:

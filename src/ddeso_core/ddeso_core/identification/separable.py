@@ -14,7 +14,7 @@ from ddeso_core.arrays import Array, Record
 from ddeso_core.identification.hankel import windows
 
 MOST_WINDOWS = 8000  # longer records are thinned evenly; more would not sharpen the fit
-MOST_ENTRIES = 1_500_000  # of the regressors, so that wide problems are thinned further
+MOST_ENTRIES = 500_000  # of the regressors, so that wide problems are thinned further
 BLOCKS = 30  # stretches of data that are treated as independent
 SMOOTH = 5e-3  # share of its variance that its neighbours leave unexplained
 FEW_OUTPUTS = 3
@@ -66,7 +66,8 @@ class Separable:
             [np.arange(e - n, e - depth) for e, n in zip(ends, lengths, strict=True)]
         )
         columns = self._depth * inputs + past * outputs
-        most = max(min(MOST_WINDOWS, MOST_ENTRIES // columns), 6 * columns)
+        most = min(MOST_WINDOWS, MOST_ENTRIES // columns, 2 * len(starts) // stride)
+        most = max(most, 6 * columns)
         starts = starts[np.linspace(0, len(starts) - 1, min(most, len(starts))).astype(int)]
         held = hold_out & (np.arange(len(starts)) * BLOCKS // len(starts) % 3 == 1)
         self._starts = starts = np.concatenate([starts[~held], starts[held]])

@@ -11,7 +11,7 @@ static real gate_row(const ddeso_plan *plan, int row)
 void ddeso_gate_amend(ddeso_gate *gate, ddeso_plan *plan)
 {
     int changed = 0;
-    gate->bar = larger(ddeso_gate_leak[0] * gate->bar, 1);
+    gate->bar = larger(REJECTION_FADES * gate->bar, 1);
     for (int i = 0; i < DDESO_INPUTS; i++) {
         const real move = plan->x[AT_OUTPUTS - WIDTH + i];
         gate->bar = larger(magnitude(ddeso_doubt[i] * move), smaller(gate->bar, REAL_MAX));
@@ -21,7 +21,7 @@ void ddeso_gate_amend(ddeso_gate *gate, ddeso_plan *plan)
     }
     gate->left = changed ? DDESO_ALERT : gate->left - (gate->left > 0);
     for (int i = 0; i < DDESO_INPUTS; i++) {
-        const real due = ddeso_gate_leak[0] * gate->withheld[i];
+        const real due = REJECTION_LEAK * gate->withheld[i];
         const real brisk = gate->left ? 0 : gate_row(plan, i);
         plan->x[AT_INPUTS + i] += gate->left ? due : -brisk;
         gate->withheld[i] = gate->left || !is_finite(due + brisk) ? 0 : due + brisk;

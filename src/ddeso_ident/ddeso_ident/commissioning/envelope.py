@@ -71,6 +71,12 @@ class Envelope:
         )
         return level
 
+    def leaves(self) -> bool:
+        """Whether the outputs would go on out of the zone, if the level went back to the centre."""
+        ahead, y = self.predicted(self.centre), self._history.y
+        beyond = (ahead < np.minimum(self.zone[0], y)) | (ahead > np.maximum(self.zone[1], y))
+        return bool((beyond & self._estimate.answering).any())
+
     def within(self, level: Array) -> Array:
         """The nearest level within the bounds."""
         kept = np.minimum(np.maximum(level, self.bounds[0]), self.bounds[1])

@@ -91,14 +91,14 @@ def estimated(
     blurs = (BLUR * (looks - plant.delay)).astype(int)
     past = plant.delay + max(time, 3 * len(plant.a) // p + 3)
     dynamics = dynamics._replace(floor=np.maximum(dynamics.floor, visible / 10))
-    predictor = dynamics.incremental(past, looks[-1] + blurs[-1])
-
-    def ahead(matrix: Array) -> Array:
-        rows = matrix.reshape(-1, p, matrix.shape[1])
-        return np.array(
-            [rows[t - b - 1 : t + b].mean(axis=0) for t, b in zip(looks, blurs, strict=True)]
-        )
-
+    ahead = np.arange(1, looks[-1] + blurs[-1] + 1)
+    means = 1.0 * (np.abs(ahead - looks[:, None]) <= blurs[:, None])
+    means = np.vstack([means / means.sum(axis=1, keepdims=True), ahead == time])
+    predictor = dynamics.incremental(past, len(ahead), means)
+    on_moves, on_outputs, on_move = (
+        matrix[:-p].reshape(LOOKS, p, -1)
+        for matrix in (predictor.p1, predictor.p2, predictor.gamma[:, :m])
+    )
     check = checking(predictor, time, p)
     long = [(np.diff(v, axis=0), z[1:]) for v, z in records if len(v) > past + time + 1]
     errors = np.vstack([*(check.apply(*each) for each in long), margin])
@@ -111,9 +111,9 @@ def estimated(
         answering,
         _apart(steps[:time], before.steps, span / margin[:, None]) if before else np.inf,
         looks,
-        ahead(predictor.p1),
-        ahead(predictor.p2),
-        ahead(predictor.gamma[:, :m]),
+        on_moves,
+        on_outputs,
+        on_move,
         check,
         np.sqrt(np.mean(errors**2, axis=0)),
         y.mean(axis=0) + np.array([final.min(axis=1), final.max(axis=1)]).sum(axis=2),
@@ -121,11 +121,11 @@ def estimated(
 
 
 def checking(predictor: Predictor, time: int, outputs: int) -> Gain:
-    """From a window of moves and outputs to the error of the prediction from so long before."""
-    last, inputs = (
-        slice((time - 1) * outputs, time * outputs),
-        predictor.p1.shape[1] * outputs // predictor.p2.shape[1],
-    )
+    """From a window of moves and outputs to the error of the predictor's last rows.
+
+    They must look so many samples ahead.
+    """
+    last, inputs = slice(-outputs, None), predictor.p1.shape[1] * outputs // predictor.p2.shape[1]
     on_u = np.hstack([predictor.p1[last], predictor.gamma[last, : time * inputs]])
     on_y = np.hstack(
         [-predictor.p2[last], np.zeros((outputs, (time - 1) * outputs)), np.eye(outputs)]

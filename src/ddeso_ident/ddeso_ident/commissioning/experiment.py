@@ -45,7 +45,7 @@ class Experiment:
         start: `(outputs,)`, the first measurement.
         guess: The newest estimate, which may be far off. None before the first.
         envelope: None until an estimate is good enough to steer by. `estimate` is then that one.
-        arrived: The number of the sample with which the rig first was in its zone, if it has been.
+        arrived: The number of the sample from which on the rig has been in its zone, once it is.
         in_doubt: Whether it is in doubt that the rig still answers.
         first_forecast: The samples that the user was first told to expect, or NaN.
         lapses: How often a sample was lost or a command came late.
@@ -110,7 +110,10 @@ class Experiment:
     def _for_estimate(self) -> list[Record]:
         """A rig that is far from its reference, or hardly moves, may be another than it is there."""
         known = self.envelope is not None
-        first = min(round(FORGOTTEN * len(self)), self.arrived or len(self)) * known
+        first = (
+            min(round(FORGOTTEN * len(self)), len(self) if self.arrived is None else self.arrived)
+            * known
+        )
         pieces = self.clear(self.history.records(first, levels=True))
         longest = max((len(u) for u, _ in pieces), default=0)
         pieces = [piece for piece in pieces if len(piece[0]) >= max(longest / 3, FEWEST)]

@@ -15,6 +15,7 @@ LEAST_SHARE, GROWTH = 0.015, 1.4  # of the way to the furthest level
 SWING = 0.5  # of the margin: how far the outputs are moved before the levels turn round
 LIVELY = 0.3  # of that: with so much left beside their trend, the levels grow no further
 NEAR_LIMIT = 0.6  # of the way to an output limit
+AHEAD = 2  # stairs: beyond that, a rig that would meet the limit so soon is let go
 LEAP = 0.06  # of the range between the limits: a rig that goes so far in a sample cannot be held
 LEAST_ROOM = 8  # visible changes across the zone: less cannot be learned in
 LONGER = 1.15  # the estimate is made anew when the samples have grown so much
@@ -69,8 +70,7 @@ def probe(rig: Experiment) -> Steps[Probe]:
         ways = np.r_[1, random.choice([1, -1], len(space.safe) - 1)] * (-1) ** turn
         # An input with room on one side only must begin on that side.
         ways = np.where(space.levels[(ways > 0) * 1, range(len(ways))] == space.safe, -ways, ways)
-        moving = yield from work.push(ways)
-        yield from work.hold(-ways, moving)
+        yield from work.doublet(ways)
         turn += 1
         if (
             work.silences > (space.levels != space.safe).all(axis=0).any()
@@ -90,6 +90,7 @@ class _Probe:
         self._stair = max(round(min(space.pace, rig.budget.hard / 4) / STAIRS), 3)
         self._share, self._turns, self.silences = LEAST_SHARE, 0, 0
         self.first_move = np.full(len(space.safe), np.nan)
+        self._furthest = np.abs(space.levels - space.safe).max(axis=0)
         levels = np.vstack([space.range, rig.start])
         self._fence = space.towards_limits(
             np.array([levels.min(axis=0), levels.max(axis=0)]), NEAR_LIMIT
@@ -100,12 +101,22 @@ class _Probe:
         room = np.minimum(self._fence[1] - self._rig.start, self._rig.start - self._fence[0])
         return np.maximum(np.minimum(SWING * space.margin(visible), room / 4), 2 * visible)
 
-    def push(self, ways: Array) -> Steps[int]:
+    def doublet(self, ways: Array) -> Steps[None]:
+        """There and back. The way back ends early if it goes as far beyond the start."""
+        history, origin = self._rig.history, self._rig.history.y
+        moving = yield from self._push(ways)
+        gone = (history.y - origin) / self._swing() ** 2
+        for _ in range(moving):
+            yield from self._hold(-ways)
+            if self._rig.envelope or gone @ (history.y - origin) < -0.5:
+                return
+
+    def _push(self, ways: Array) -> Steps[int]:
         """Raises the levels until the outputs have moved. Returns for how long they were moving."""
         rig, history = self._rig, self._rig.history
         origin, moving, full, swing = history.y, 0, 0, self._swing()
         for k in range(1, 1 << 30):
-            yield from self.hold(ways, 1)
+            yield from self._hold(ways)
             away = np.abs(history.y - origin)
             moving += bool(moving or (away > rig.visible).any())
             if moving == 1 and not self._turns:
@@ -127,21 +138,20 @@ class _Probe:
         self._grow(swing, max(4 * self._stair, 3 * k))
         return max(moving, 2)
 
-    def hold(self, ways: Array, samples: int) -> Steps[None]:
-        """Applies the present share of the furthest levels on these sides."""
+    def _hold(self, ways: Array) -> Steps[None]:
+        """Applies the present share of the furthest levels on these sides, for one sample."""
         rig, space = self._rig, self._rig.space
-        furthest = np.abs(space.levels - space.safe).max(axis=0)
-        command = np.clip(space.safe + ways * self._share * furthest, *space.levels)
-        for _ in range(0 if rig.envelope else samples):
-            yield rig.command(command)
-            if ((rig.history.y < self._fence[0]) | (rig.history.y > self._fence[1])).any():
-                raise self._strayed()
-            if estimate := rig.refine(self._turns > 1 and len(rig) > LONGER * rig.estimated_at):
-                if estimate.answering.any() and estimate.uncertainty < KNOWN:
-                    rig.adopt(estimate)
-                    return
-                if not estimate.answering.any():  # so what moves the outputs is something else
-                    self._share = min(self._share * GROWTH**0.5, 1.0)
+        yield rig.command(np.clip(space.safe + ways * self._share * self._furthest, *space.levels))
+        if ((rig.history.y < self._fence[0]) | (rig.history.y > self._fence[1])).any():
+            self._check_course()
+        if rig.envelope or not (
+            estimate := rig.refine(self._turns > 0 and len(rig) > LONGER * rig.estimated_at)
+        ):
+            return
+        if not estimate.answering.any():  # so what moves the outputs is something else
+            self._share = min(self._share * GROWTH**0.5, 1.0)
+        elif estimate.uncertainty < KNOWN:
+            rig.adopt(estimate)
 
     def _grow(self, swing: Array, samples: int) -> None:
         y = self._rig.history.outputs(samples)
@@ -150,9 +160,15 @@ class _Probe:
         if not self._turns or (np.ptp(beside, axis=0) < LIVELY * swing + self._rig.visible).all():
             self._share = min(self._share * GROWTH, 1.0)
 
-    def _strayed(self) -> refusals.Refusal:
+    def _check_course(self) -> None:
+        """A rig that only settles near a limit, as a heater does that cools, may go on."""
+        y, (low, high) = self._rig.history.outputs(self._stair + 1), self._rig.space.output_limits
+        ahead = y[-1] + AHEAD * (y[-1] - y[0])
+        for j in np.flatnonzero((ahead < low) | (ahead > high)).tolist():
+            raise self._strayed(j)
+
+    def _strayed(self, j: int) -> refusals.Refusal:
         rig, y = self._rig, self._rig.history.outputs(len(self._rig))
-        j = int(np.argmax((y[-1] < self._fence[0]) | (y[-1] > self._fence[1])))
         leap = float(np.abs(np.diff(y[:, j])).max())
         if leap > LEAP * np.ptp(rig.space.output_limits[:, j]) + rig.visible[j]:
             return refusals.SlowSampling(j, leap)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ddeso_core.arrays import Array, Record
 from ddeso_ident.commissioning import refusals
-from ddeso_ident.commissioning.diagnosis import Monitor
+from ddeso_ident.commissioning.diagnosis import CHECKS, Monitor
 from ddeso_ident.commissioning.envelope import FAST, Envelope
 from ddeso_ident.commissioning.estimate import HOLDS
 from ddeso_ident.commissioning.experiment import Experiment, Steps
@@ -69,7 +69,10 @@ class Exciter:
             y, envelope = rig.history.y, self._envelope
             gaps = np.abs(y - np.clip(y, *envelope.zone)) / envelope.margin * rig.estimate.answering
             if not gaps.any() and rig.arrived is None:
-                rig.arrived, self._monitor = len(rig), Monitor(rig)
+                inside = np.clip(seen := rig.history.outputs(len(rig)), *envelope.zone) == seen
+                outside = np.flatnonzero(~inside[:, rig.estimate.answering].all(axis=1))
+                rig.arrived = outside[-1] + 1 if len(outside) else 0
+                self._monitor = Monitor(rig)
             if gaps.max() < nearest - 0.25 or envelope.pressed:
                 nearest, since = gaps.max(), len(rig)
             stalled = len(rig) - since > STALLED * rig.estimate.response_time
@@ -78,7 +81,7 @@ class Exciter:
             if stalled or (rig.arrived is not None and rig.estimate.answering.all()):
                 break
             yield from self._level("fast", np.clip(y, *envelope.goals))
-        rig.arrived = rig.arrived or len(rig)
+        rig.arrived = len(rig) if rig.arrived is None else rig.arrived
         self._check_outputs()
         ends = np.clip(rig.space.ends, *self._envelope.goals)
         way = np.nan_to_num(
@@ -121,6 +124,8 @@ class Exciter:
         holds = np.log(np.maximum(np.multiply(KINDS[kind], time), SHORTEST_HOLD))
         hold = round(np.exp(self._random.uniform(*holds)))
         sizes = np.minimum(self._scale * envelope.sizes(hold), np.ptp(envelope.bounds, axis=0))
+        if envelope.leaves():
+            hold, sizes = min(hold, max(time // CHECKS, SHORTEST_HOLD)), sizes / 4
         # A level that stayed at a bound would show nothing, so some room is kept for the rest.
         room = np.minimum(sizes, np.ptp(envelope.bounds, axis=0) / 2) / 3
         centre = np.clip(envelope.towards(goal, hold), *envelope.bounds + np.outer([1, -1], room))
@@ -130,7 +135,7 @@ class Exciter:
             if self._monitor.due:
                 before = len(rig)
                 yield from self._monitor.check()
-                if len(rig) > before:
+                if len(rig) > before or envelope.leaves():
                     break
         self._misses.append(float(np.abs((history.y - goal) / envelope.margin).max()))
         if len(rig) - self._block >= BLOCK * time:

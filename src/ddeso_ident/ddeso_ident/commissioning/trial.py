@@ -123,9 +123,9 @@ def trial(rig: Experiment, plan: Plan, keep: int | None = None) -> Steps[Trial]:
 
 
 def _disagreement(plan: Plan, score: Score, visible: Array) -> Failure | None:
-    """A manoeuvre that is cut short may end before the rig is meant to have come to rest."""
+    """A swing that was forecast is no surprise, as when a manoeuvre is cut short."""
     expected, unsure = plan.expected, visible + plan.unexplained
-    settling = SURPRISE * expected.swing if expected and plan.lead is not None else 0
+    settling = SURPRISE * expected.swing if expected else 0
     if plan.manoeuvre.hunts(score, SWING * unsure + settling):
         return Failure.RESTLESS
     if expected is not None:

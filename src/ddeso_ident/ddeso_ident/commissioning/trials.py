@@ -17,6 +17,7 @@ CLEAR = 20  # visible changes: the size that this trial has if it can
 ATTEMPTS = 2  # at a trial, if the computer's lateness may be what failed it
 CLEARLY_BETTER = 0.8  # of the other's cost
 TRAVEL = 0.1  # the power of the travel in that cost, so that ten times as much is clearly worse
+FRAGILE = 5.0  # a peak sensitivity with which plain SPC is not tried
 SHARED = 12  # times the longer window: from so much on, the tuned loop leaves half to the PID
 MANOEUVRE = 0.7  # of a short trial; the rest is for the way there
 
@@ -58,16 +59,16 @@ def tried(
     if (yield from _repeated(rig, first, log, kept=False)).failure:
         return None
     plain = configs.changed(tuned.config, {"controller.compensation": "off"})
-    without = yield from _repeated(
-        rig, Plan("plain SPC", model, plain, whole, fit.unexplained), log
-    )
+    peak, without = margins.peak_sensitivity(model, margins.state_gain(model, plain)), None
+    if peak <= FRAGILE:
+        alone = Plan("plain SPC", model, plain, whole, fit.unexplained)
+        without = yield from _repeated(rig, alone, log)
     compensated = yield from _repeated(rig, plan, log)
     if compensated.failure or compensated.score is None:
         return None
-    if without.score and not without.failure and beats(without.score, compensated.score):
-        peak = plain.tuning.peak_sensitivity
-        if margins.peak_sensitivity(model, margins.state_gain(model, plain)) <= peak:
-            return without, without
+    sound = without and not without.failure and peak <= plain.tuning.peak_sensitivity
+    if sound and without and without.score and beats(without.score, compensated.score):
+        return without, without
     return compensated, without
 
 

@@ -18,6 +18,7 @@ from ddeso_ident.tuning.operating_point import Step, effective_limits, error_siz
 BAND = 0.02  # of the step: the output has settled once it stays this close
 UNSEEN = 10  # rest tolerances: five counts of an encoder, or ten standard deviations of noise
 WRONG_GAINS = (1.6, 0.6)  # the rig's gain over the model's, which a tuning must bear
+FLAWED = 0.3  # the least modulus margin on the absolute predictor, flaws and all
 _tidy = np.vectorize(lambda value: float(f"{value:.12g}"))  # drops rounding error
 
 
@@ -85,7 +86,10 @@ class Candidate:
     def excess(self) -> float:
         """As `margins.excess`, for disturbances of any size."""
         model, peak = self.task.model, self.config.tuning.peak_sensitivity
-        return max((margins.excess(model, gain, peak) for gain in self._laws), default=np.inf)
+        found = [margins.excess(model, gain, peak) for gain in self._laws]
+        if not model.dynamics:  # the model of low order then only comes near the predictors
+            found += [min(FLAWED, 1 / peak) / margins.modulus_margin(model, k) for k in self._laws]
+        return max(found, default=np.inf)
 
     @cached_property
     def load_error(self) -> Array:

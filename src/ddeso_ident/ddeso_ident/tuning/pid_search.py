@@ -21,7 +21,7 @@ from ddeso_ident.tuning.manoeuvre import Manoeuvre
 
 POPULATION = 32  # PIDs in a generation
 LINEAR = 25  # generations on the linear model
-ON_RIG, DRAWS = 3, 4  # generations on the fitted rig, and tries at each PID to keep the bounds
+ON_RIG, DRAWS = 4, 4  # generations on the fitted rig, and tries at each PID to keep the bounds
 NOISE = 0.05  # of an input's range: the most that the sensor's noise may put into the command
 ROUGH = 0.1  # of the same: the most that the command may move a sample, on average
 HUNTING = 0.04  # decades of error that coming to rest is worth; with backlash, no good PID does
@@ -31,7 +31,7 @@ FLAW, BEYOND, UNSTABLE = 1.0, 100.0, 200.0  # costs, in decades of error
 LOWEST = np.array([-1.5, -1.5, -2.5, -2.5, 0.0, 0.0])
 HIGHEST = np.array([2.2, 1.7, 1.2, 0.3, 1.0, 1.0])
 FASTEST_CROSSOVER = 1.2  # radians a sample
-NEAR = np.array([0.08, 0.15, 0.1, 0.2, 0.6, 0.5])  # how far each is varied around a good PID
+NEAR = np.array([0.1, 0.3, 0.12, 0.25, 0.6, 0.5])  # how far each is varied around a good PID
 
 
 def tune(model: Model, config: Config, manoeuvre: Manoeuvre, bound: float) -> Config:
@@ -51,7 +51,7 @@ def tune(model: Model, config: Config, manoeuvre: Manoeuvre, bound: float) -> Co
         )
     best = genes[0] * [1, 1, 1, 1, 0, 0] + [0, 0, 0, 0, 0.7, 0.8]
     for generation in range(ON_RIG):
-        genes = search.around(best, 0.6**generation, DRAWS * POPULATION)
+        genes = search.around(best, 0.7**generation, DRAWS * POPULATION)
         genes = genes[search.linear_costs(genes) < BEYOND][:POPULATION]
         best = genes[search.rig_costs(genes).argmin()]
     gains = search.gains(best[None])
@@ -92,6 +92,7 @@ class _Search:
         self._way = np.sign(
             model.low_order.pulses(5 * model.horizon).cumsum(axis=0).sum(axis=0)[own]
         )
+        self._least = np.full(2, np.inf)
         self._shaped = [bool({"band", "curve"} & chain.parts.keys()) for chain in model.actuator]
 
     def gains(self, genes: Array) -> Gains:
@@ -152,7 +153,7 @@ class _Search:
         return np.where(peak < np.inf, costs, UNSTABLE + genes[..., 0].mean(axis=1))
 
     def rig_costs(self, genes: Array) -> Array:
-        """Mean decades of both errors, and more for a PID that hunts, races or chatters."""
+        """Decades by which both errors exceed their least, and more for a PID that hunts, races or chatters."""
         model, manoeuvre = self._model, self._manoeuvre
         gains, period, costs = self.gains(genes), model.sample_time, []
         u, y = pid_forecast.run(model, gains, self._limits, self._outputs, manoeuvre)
@@ -160,10 +161,14 @@ class _Search:
         haste = speed / (FASTEST * shafts.speed_limit(self._config))
         spans = np.ptp(self._limits.input_limits, axis=0)
         rough = np.abs(np.diff(u[-manoeuvre.resting :], axis=0)).mean(axis=0) / spans / ROUGH
+        loaded = self.linear_costs(genes)
         for n in range(len(genes)):
             score = manoeuvre.score(u[:, n], y[:, n], period)
             worst = max(haste[n], rough[n].max(), (score.travel * period / spans).max() / ROUGH)
             hunts = manoeuvre.hunts(score, 4 * model.rest_tolerance[manoeuvre.controlled])
             flaws = HUNTING * hunts + FLAW * (worst > 1) * min(worst, 9)
-            costs.append(np.log10(np.clip(score.share, 1e-12, 1e12)) / 2 + flaws)
-        return np.nan_to_num(costs + self.linear_costs(genes) / 2, nan=BEYOND)
+            costs.append((np.log10(np.clip(score.share, 1e-12, 1e12)), loaded[n], flaws))
+        errors, flaws = np.hsplit(np.nan_to_num(costs, nan=BEYOND), [2])
+        self._least = np.minimum(self._least, errors.min(axis=0))
+        # Neither error may be far above its least for the sake of the other.
+        return np.asarray(np.linalg.norm(errors - self._least, axis=1) + flaws[:, 0])

@@ -121,7 +121,7 @@ def sharpest(model: Model, config: Config, least_decade: float) -> Prediction | 
     """As `tune`, but with the least error on the reference that keeps the bounds, if any does."""
     decades = COARSE_DECADES[(least_decade <= COARSE_DECADES) & (COARSE_DECADES % 1 == 0)]
     found = candidates(_task(model, config, 0), config, config.controller.terminal, decades)
-    usable = [c for c in _safe(found) if c.plan_jitter <= QUIET and c.forecast]
+    usable = [c for c in found if _promising(c) and c.forecast]
     for candidate in sorted(usable, key=lambda c: c.forecast.share if c.forecast else np.inf):
         if _within_bounds(candidate) and candidate.robust:
             return _prediction(candidate)
@@ -169,14 +169,14 @@ def _by_error(found: list[Candidate]) -> Iterator[Candidate]:
     quick = found[::-1]
     quick = quick[bisect_left(quick, True, key=lambda c: c.plan_jitter <= QUIET) :] or found[:1]
     beyond = list[Candidate]()
-    for first in _safe(quick):
+    for first in filter(_promising, quick):
         if beyond and first.decade < beyond[-1].decade + 1:
             continue
         if _within_bounds(first) and first.jitter <= QUIET and first.error < np.inf:
             break
         beyond.append(first)
     else:
-        yield from _fair(beyond)
+        yield from _fair(beyond or islice(_safe(quick), MOST_TRIES))
         return
     if any(c.excess > NEARLY and TOO_SLOW * c.error < first.error for c in beyond[:1]):
         yield from _fair(beyond)  # a little less robust than was asked for beats hardly following
@@ -186,13 +186,22 @@ def _by_error(found: list[Candidate]) -> Iterator[Candidate]:
         good.append(gentler.pop(0))
     yield good[-1]
     limit = TOO_SLOW * good[-1].error
-    yield from takewhile(lambda c: c.error < limit, islice(_safe(gentler), MOST_TRIES - 1))
+    yield from takewhile(
+        lambda c: c.error < limit, islice(filter(_promising, gentler), MOST_TRIES - 1)
+    )
+
+
+def _promising(candidate: Candidate) -> bool:
+    """Whether it is worth designing its answer to loads, which adds noise to mend a poor margin."""
+    margin = candidate.modulus_margin
+    return margin >= LEAST_MARGIN and candidate.plan_jitter <= QUIET * (2 * margin) ** 3
 
 
 def _as_good(candidate: Candidate, others: list[Candidate]) -> bool:
     least = min(other.error for other in others)
-    safe = candidate.modulus_margin >= min(WANTED_MARGIN, others[0].modulus_margin)
-    return safe and candidate.error <= AS_GOOD * least and _within_bounds(candidate)
+    return (
+        _promising(candidate) and candidate.error <= AS_GOOD * least and _within_bounds(candidate)
+    )
 
 
 def _fair(found: Iterable[Candidate]) -> Iterator[Candidate]:
