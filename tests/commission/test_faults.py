@@ -6,37 +6,10 @@ import yaml
 
 from ddeso_core.errors import RunError
 from ddeso_ident.commissioning import commission, report
-from ddeso_ident.commissioning.host import Host
-from ddeso_ident.commissioning.procedure import Commissioning
-from faulty_rigs import FAULTS, CountedWheel, Elevator, Stopped, failing
+from faulty_rigs import FAULTS, CountedWheel, Elevator, Stopped, failing, recorded
 from odd_rigs import ODD, configured
 from other_rigs import ALL
 from plant_sim.gallery import CleanServo, SpeedController, StickyServo
-
-
-class UntilIdentifying(Host):
-    ended = False
-
-    def begin_phase(self, title, samples_left):
-        self.ended = title == "Identifying"
-
-    def submit(self, function, *arguments):
-        if self.ended:
-            raise TimeoutError
-        return super().submit(function, *arguments)
-
-
-def recorded(rig, earlier=(), most=20_000):
-    """Commissions up to the identification, or for `most` samples, inside the output limits."""
-    work = Commissioning(configured(rig, seed=rig.seed), UntilIdentifying(), earlier)
-    u, y, (low, high) = work.safe, rig.read(), rig.output_limits
-    try:
-        for _ in range(most):
-            y = rig.step(u := work.step(u, y))
-            assert np.all((np.array(low) < y) & (np.array(high) > y))
-    except TimeoutError:
-        pass
-    return work
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -79,7 +52,7 @@ def test_the_spoiled_record_is_not_kept_and_the_sound_one_is(ddeso, tmp_path):
 
 @pytest.mark.parametrize("name", ["CoupledDrives", "Pendulum", "LooseDial", "Fan", "gantry"])
 def test_doubts_about_a_sound_rig_are_dispelled(name):
-    assert np.isinf(recorded((ALL | ODD)[name](2), most=1600)._experiment.space.stops).all()
+    assert np.isinf(recorded((ALL | ODD)[name](2), most=1600).rig.space.stops).all()
 
 
 def test_an_unsigned_tachometer_is_named_by_the_probe():
@@ -114,7 +87,7 @@ def test_an_elevator_is_lifted_and_set_down_gently_and_gets_no_friction():
 
 @pytest.fixture(scope="module")
 def earlier():
-    return recorded(CleanServo(), most=4200)._records
+    return recorded(CleanServo(), most=4200).work.records
 
 
 @pytest.mark.parametrize(
@@ -130,7 +103,7 @@ def test_records_of_another_rig_are_refused(earlier, change):
 
 
 def test_records_of_the_same_rig_are_gone_on_from(earlier):
-    assert [taken.name for taken in recorded(CleanServo(run=1), earlier)._records] == [
+    assert [taken.name for taken in recorded(CleanServo(run=1), earlier).work.records] == [
         "1-fast",
         "2-slow",
     ]

@@ -7,31 +7,12 @@ from ddeso_config import config as configs
 from ddeso_core import ConfigError
 from ddeso_core.errors import RunError
 from ddeso_ident.commissioning import commission
-from ddeso_ident.commissioning.experiment import Experiment
-from ddeso_ident.commissioning.exploration import Explorer
-from ddeso_ident.commissioning.host import Host
-from ddeso_ident.commissioning.probe import probe
+from ddeso_ident.commissioning.probe import GROWTH
+from faulty_rigs import recorded
 from odd_rigs import ODD, configured, linear
 from plant_sim.gallery import RIGS, CleanServo, Pendulum
 
 SERVO = [2], [0.05, 1, 0]
-
-
-def explored(rig, samples=2000):
-    experiment = Experiment(configured(rig), Host())
-    made = []
-
-    def phases():
-        made.append(Explorer(experiment, (yield from probe(experiment)), 0))
-        first = len(experiment)
-        yield from made[0].size_up()
-        yield from made[0].learn((yield from made[0].take("fast", first, samples)))
-        yield from made[0].take("slow", len(experiment), samples // 2)
-
-    experiment.take(experiment.space.safe, rig.read(), False)
-    for u in phases():
-        experiment.take(u, rig.step(u.tolist()), False)
-    return experiment, made[0]
 
 
 @pytest.mark.parametrize(
@@ -48,7 +29,8 @@ def explored(rig, samples=2000):
 def test_it_finds_the_sign_the_kind_the_delay_and_the_time_scale(
     name, sign, kind, delay, time_scale
 ):
-    (found,) = explored((ODD | RIGS)[name]())[1].characters
+    rig = (ODD | RIGS)[name]()
+    (found,) = commission(configured(rig), rig).fit.characters
     assert (found.sign, found.kind) == (sign, kind)
     assert found.delay == pytest.approx(delay, abs=1, rel=0.35)
     assert found.time_scale == pytest.approx(time_scale, rel=0.3)
@@ -56,8 +38,8 @@ def test_it_finds_the_sign_the_kind_the_delay_and_the_time_scale(
 
 @pytest.mark.parametrize("name", ["hoist", "puck", "spring", "gantry", "Emps"])
 def test_a_rig_that_drifts_coasts_or_rings_stays_well_inside_its_limits(name):
-    experiment, _ = explored((ODD | RIGS)[name](seed=1))
-    ((u, y),) = experiment.records(0)
+    experiment = recorded((ODD | RIGS)[name](seed=1)).rig
+    ((u, y),) = experiment.history.records(0)
     assert (np.abs(y) < 0.7 * experiment.space.output_limits[1]).all()
     assert (np.abs(u) <= 0.8 * experiment.space.input_limits[1] + 1e-9).all()
 
@@ -65,17 +47,16 @@ def test_a_rig_that_drifts_coasts_or_rings_stays_well_inside_its_limits(name):
 def test_steering_does_not_lock_into_a_resonance_that_is_sampled_fast():
     bottom = np.polymul([0.03, 1, 0], [1, 5, 900])
     rig = linear([1350], bottom, band=(-0.2, 0.2), sample_time=0.002, amplitude=(0.035,))()
-    experiment, _ = explored(rig, 3000)
-    ((u, _),) = experiment.records(len(experiment) - 1500)
+    experiment = recorded(rig).rig
+    ((u, _),) = experiment.history.records(len(experiment) - 1500)
     assert np.mean(np.abs(u) > 0.9 * experiment.space.levels[1]) < 0.1
 
 
 def test_it_finds_the_noise_and_the_input_at_which_the_rig_first_moves():
     rig = RIGS["SpeedController"]()
-    found = explored(rig, 200)[1].found
+    found = commission(configured(rig), rig).probe
     assert found.noise == pytest.approx([rig.noise], rel=0.3)
-    beyond = (found.first_move[:, 0] - 1500) / (np.array(rig.defect["band"]) - 1500)
-    assert ((beyond > 1) & (beyond < 1.3)).all()
+    assert 1 < (found.first_move[0] - 1500) / (rig.defect["band"][1] - 1500) < GROWTH
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,11 @@
 
 from typing import ClassVar
 
+import numpy as np
+
+from ddeso_ident.commissioning.host import Host
+from ddeso_ident.commissioning.procedure import Commissioning
+from odd_rigs import configured
 from plant_sim.gallery import GalleryRig
 from plant_sim.gallery.base import COUNT
 from plant_sim.gallery.physics import Axis, past_band
@@ -92,3 +97,28 @@ def failing(kind, fault, at):
             return y
 
     return Failing
+
+
+class UntilIdentifying(Host):
+    ended = False
+
+    def begin_phase(self, title, samples_left):
+        self.ended = title == "Identifying"
+
+    def submit(self, function, *arguments):
+        if self.ended:
+            raise TimeoutError
+        return super().submit(function, *arguments)
+
+
+def recorded(rig, earlier=(), most=20_000):
+    """Commissions up to the identification, or for `most` samples, inside the output limits."""
+    work = Commissioning(configured(rig, seed=rig.seed), UntilIdentifying(), earlier)
+    u, y, (low, high) = work.safe, rig.read(), rig.output_limits
+    try:
+        for _ in range(most):
+            y = rig.step(u := work.step(u, y))
+            assert np.all((np.array(low) < y) & (np.array(high) > y))
+    except TimeoutError:
+        pass
+    return work

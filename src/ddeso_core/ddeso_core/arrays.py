@@ -3,10 +3,10 @@
 import math
 from array import array
 from collections.abc import Iterable, Sequence
-from numbers import Integral
-from typing import Any
 from contextlib import AbstractContextManager
 from functools import cache
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +17,7 @@ from ddeso_core.errors import ConfigError, DataError, DdesoError
 Array = NDArray[Any]
 Record = tuple[Array, Array]
 LARGEST = 1e100  # squares of larger samples, summed and weighted, would overflow
+HEAVIEST = 1e25  # of a weight: beside a heavier one, the others are lost in rounding
 FLOAT = np.dtype(float)
 
 
@@ -132,6 +133,11 @@ def weight_matrix(value: ArrayLike, size: int, name: str, *, definite: bool) -> 
         weight = np.diag(per_channel(weight, size, name))
     if weight.shape != (size, size) or not np.isfinite(weight).all():
         raise ConfigError(f"{name} must be finite: one number, {size}, or {size} by {size}.")
+    if np.abs(weight).max() > HEAVIEST:
+        raise ConfigError(
+            f"{name} must be at most {HEAVIEST:g}. Only the ratio of the weights counts, so divide "
+            "them all by one number."
+        )
     if not np.allclose(weight, weight.T, rtol=1e-9, atol=0):
         raise ConfigError(f"{name} must be a symmetric matrix.")
     eigenvalues = np.linalg.eigvalsh(weight)

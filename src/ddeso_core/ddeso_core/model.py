@@ -75,7 +75,7 @@ class Model:
     learns_loads: bool = True
     """Whether the observer looks for periodic loads and drifts. It does not for an older file."""
     dynamics: Dynamics | None = None
-    """What the predictors were worked out from. None if they were fitted to the records directly."""
+    """What the predictors were worked out from. None if they were fitted to the records."""
 
     @property
     def inputs(self) -> int:

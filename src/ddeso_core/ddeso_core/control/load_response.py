@@ -20,10 +20,9 @@ LATER = 0.92  # the most for |T (1 - 1/z)|. Below one, the loop bears one more s
 MARGIN = 0.98  # the design aims at this share of the bounds, since the model is not the rig
 ROUNDS = 100  # of the search, before each look at whether it keeps the bounds
 ATTEMPTS = 8  # of so many rounds
-STIFFNESS = 10.0  # of the search's pull towards less error
+STIFFNESS = 4.0  # of the search's pull towards less error
 GENTLE = 0.01  # the same towards less noise
 QUIET = 0.02  # of an input's range: the scale of that noise
-TRAVEL = 0.05  # the share of the error that is worth as much as all of the moves after a load
 RELAXATION = 1.7
 WINDOWS = 8  # that a response is followed for
 
@@ -74,7 +73,7 @@ def bounds(z: Array, peak: float) -> tuple[float, Array]:
 
 
 def excess(sensitivity: Array, z: Array, peak: float) -> float:
-    """The largest ratio of a sensitivity `(points, inputs, inputs)` or its complement to `bounds`."""
+    """The largest ratio of a sensitivity `(points, m, m)` or its complement to its bound."""
     pairs = zip(
         (sensitivity, sensitivity - np.eye(sensitivity.shape[1])), bounds(z, peak), strict=True
     )
@@ -111,7 +110,13 @@ class LoadResponse:
         start, seen = np.eye(m) + felt @ on_y @ plant, sees_y @ plant
         self.sensitivity = Response(start, felt, seen)
         self.outputs = Response(plant / change @ start, plant / change @ felt, seen)
-        noise = Response(felt @ on_y * model.sensor_noise, felt, sees_y * model.sensor_noise)
+        # A law that leans on more than the model can foresee would chatter on the real rig.
+        unforeseen = model.sensor_noise
+        if model.dynamics:
+            unforeseen = np.maximum(
+                unforeseen, np.linalg.norm(model.dynamics.spread, axis=1) * ~model.unmoved
+            )
+        noise = Response(felt @ on_y * unforeseen, felt, sees_y * unforeseen)
         self.noise, self._none = noise.scaled((len(z) * m) ** -0.5), np.zeros((m, len(rows)))
 
     def in_time(self, response: Array) -> Array:
@@ -129,7 +134,7 @@ class LoadResponse:
         added = self.noise.scaled(1 / max(self._own_noise(), QUIET))._replace(
             start=0 * self.noise.start
         )
-        return self._solved([(added, lambda values: values / (1 + GENTLE)), *self._bounded(0.0)])
+        return self._solved([(added, lambda values: values / (1 + GENTLE)), *self._bounded()])
 
     def quickest(self, prices: Array, jitter: float) -> Array:
         """The weights with the least sum of absolute errors after a step of each load.
@@ -139,7 +144,7 @@ class LoadResponse:
             jitter: the most noise in the inputs, unless the plan alone has more.
         """
         quiet = self.noise.scaled(1 / max(jitter, self._own_noise()))
-        others = [(quiet, lambda v: v / max(np.linalg.norm(v), 1.0)), *self._bounded(TRAVEL)]
+        others = [(quiet, lambda v: v / max(np.linalg.norm(v), 1.0)), *self._bounded()]
         start, left, right = self.outputs
         errors = Response(prices[:, None] * start, prices[:, None] * left, right)
         rest = sum(each.gram() for each, _ in others), sum(r.pull(r.start) for r, _ in others)
@@ -160,23 +165,17 @@ class LoadResponse:
     def _own_noise(self) -> float:
         return max(float(np.linalg.norm(self.noise.start)), 1e-9)
 
-    def _bounded(self, travel: float) -> list[Term]:
+    def _bounded(self) -> list[Term]:
         m = len(self._none)
         share, (peak, complement) = (len(self._z) * m) ** -0.5, bounds(self._z, self._peak)
         own = self.sensitivity.scaled(share)
         other = own._replace(start=own.start - share * np.eye(m))
         most = MARGIN * share * np.full(len(self._z), peak), MARGIN * share * complement
-
-        def calmer(values: Array) -> Array:
-            """The complement's size is that of the moves after a step of the load."""
-            share = 1 - min(travel / STIFFNESS / np.vdot(values, values).real, 0.5)
-            return _clipped(share * values, most[1])
-
-        return [(own, lambda values: _clipped(values, most[0])), (other, calmer)]
+        return [(own, lambda v: _clipped(v, most[0])), (other, lambda v: _clipped(v, most[1]))]
 
     def _solved(self, terms: list[Term]) -> Array:
         """The weights, by the alternating direction method of multipliers."""
-        inverse, weights = _inverse(sum(each.gram() for each, _ in terms)), self._none
+        inverse, weights = _inverse(np.sum([each.gram() for each, _ in terms], axis=0)), self._none
         wanted, beyond = [each.start for each, _ in terms], [0 * each.start for each, _ in terms]
         for done in range(1, ROUNDS * ATTEMPTS + 1):
             aims = zip(terms, wanted, beyond, strict=True)

@@ -1,8 +1,8 @@
 """The answer to loads: a correction of the planned move, made from the observer's residual.
 
-The residual is that part of the recent samples which no constant load explains. Its weights give the
-least error after a step of the load, within bounds on the sensitivity, on its complement and on the
-noise in the command.
+The residual is that part of the recent samples which no constant load explains. Its weights give
+the least error after a step of the load, within bounds on the sensitivity, on its complement and on
+the noise in the command.
 """
 
 from dataclasses import dataclass
@@ -15,9 +15,9 @@ from ddeso_core.control.problem import blocking
 from ddeso_core.identification.reduction import toeplitz
 from ddeso_core.model import Model
 
-JITTER = 0.08  # of an input's range: the noise in it, while the correction is brisk
+JITTER = 0.05  # of an input's range: the noise in it, while the correction is brisk
 MOST_WEIGHTS, FEWEST_AGES, MOST_AGES = 200, 8, 24  # the last two count each input's residuals
-OWN_MOVES = 0.15  # of a recent move: a change of the load that the model's error may explain
+OWN_MOVES = 0.25  # of a recent move: a change of the load that the model's error may explain
 SLIGHT = 0.015  # of an input's range: a smaller change of the load leaves the loop calm
 TESTS = 5  # for a step of each input's load, each for another time since the step
 SURE = 5.0  # standard deviations of such a test

@@ -12,9 +12,12 @@ from ddeso_core.identification import surroundings
 from ddeso_core.identification.actuator_fit import Found
 from ddeso_core.identification.dynamics import Dynamics
 from ddeso_core.identification.noise import scatter, sensor, stepping
+from ddeso_core.identification.predictors import REGULARISATIONS, Regression
 from ddeso_core.identification.windows import Windows
 from ddeso_core.model import Model
 from ddeso_core.signals import Signals
+
+NEAR = 8  # samples
 
 
 def assembled(
@@ -44,7 +47,10 @@ def assembled(
     absolute = dynamics.absolute(past)
     errors = np.vstack([projection.prediction_error(absolute, *record) for record in linear])
     absolute = replace(absolute, offset=errors.mean(axis=0))
-    rest_tolerance, resolution, noise = sensor(linear, absolute)
+    # Over a few samples, little but the sensor's own error is unforeseen.
+    early = [(v[: len(v) - dynamics.plant.delay], z[dynamics.plant.delay :]) for v, z in linear]
+    near = Regression(early, "absolute", NEAR, 1).fit(early, REGULARISATIONS[2])
+    rest_tolerance, resolution, noise = sensor(early, near)
     still = np.flatnonzero(dynamics.unmoved).tolist()
     absolute = surroundings.held(absolute, still, y.mean(axis=0), absolute=True)
     phi = projection.phi(absolute, u.shape[1], y.shape[1])

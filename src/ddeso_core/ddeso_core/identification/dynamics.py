@@ -1,7 +1,7 @@
 """A rig as a delay, a few states and a noise model, and the predictors that follow from those.
 
 A regression on windows needs many samples for each coefficient, and a slow or delayed rig needs
-long windows. A model with few numbers gives the same predictors for any window, from a short record.
+long windows. A model with few numbers gives those predictors for any window, from a short record.
 """
 
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddeso_core.arrays import Array, one_thread
+from ddeso_core.identification.hankel import triangle
 from ddeso_core.identification.predictors import Predictor
 from ddeso_core.identification.reduction import LowOrder, powers, toeplitz
 
@@ -131,5 +132,5 @@ class Dynamics(NamedTuple):
             reached = np.concatenate([0 * reached[:1], reached])
             reached = np.concatenate([reached, np.tile(stays, (len(reached), 1, 1))], axis=1)
             responses = np.dstack([responses, rig.pulses(length).cumsum(axis=0)])
-        prior = np.linalg.qr(np.hstack(list(reached)).T, mode="r").T
+        prior = triangle(np.hstack(list(reached)).T).T
         return responses.reshape(-1, len(prior)) @ prior * (1 if moves else VAGUE)

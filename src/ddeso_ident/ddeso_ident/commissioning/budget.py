@@ -5,6 +5,7 @@ import math
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError
 from ddeso_ident.commissioning.estimate import Estimate
+from ddeso_ident.tuning.manoeuvre import LONGEST, RESTING
 
 BRIEF, HOUR = 600.0, 3600.0  # s: any rig may take the first, and a slow one the second,
 FEWEST_SCALES, MOST_SCALES = 18, 34  # but within so many time scales
@@ -12,7 +13,7 @@ FEWEST = 170  # samples for each channel: fewer give no model
 RESPONSES, SCALES = 200, 12  # response times and time scales: the records want the more of these,
 RECORDED = 4000, 7000  # and for the first, between so many samples
 TRIALS = 0.33  # of the budget
-TRIAL_RESPONSES, TRIAL_SAMPLES = 60, 4000  # all trials usually take so many of both together
+USUAL_TRIALS, TRIAL_RESPONSES = 5, 8  # so many, each with this besides its reference and its rest
 ENOUGH = 0.8  # of what the rig asks for: a smaller budget earns a caution
 MENDING = 3  # times the plan: the most that failures may make of it
 SCALES_IN_A_PERIOD = 8  # of the reference, which stands in for the time scale of an integrator
@@ -53,7 +54,8 @@ class Budget:
             for c in estimate.characters
         )
         self.records = max(min(max(RESPONSES * response, RECORDED[0]), RECORDED[1]), SCALES * scale)
-        self._usual = 1.1 * self.records + TRIAL_SAMPLES + TRIAL_RESPONSES * response
+        trial = min(self._period, max(LONGEST, 2 * TRIAL_RESPONSES * response)) + RESTING
+        self._usual = self.records + USUAL_TRIALS * (trial + TRIAL_RESPONSES * response)
         slow = min(max(HOUR / self._sample_time, FEWEST_SCALES * scale), MOST_SCALES * scale)
         self.wanted = min(max(slow, BRIEF / self._sample_time, self._fewest), self._usual)
 

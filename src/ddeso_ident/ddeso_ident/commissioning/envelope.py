@@ -84,7 +84,7 @@ class Envelope:
         return kept
 
     def sizes(self, hold: int) -> Array:
-        """`(inputs,)`: pulses of this length that together take the outputs across their margins."""
+        """`(inputs,)`: pulses so long that together take the outputs across their margins."""
         steps = self._estimate.steps[: hold + self._estimate.response_time]
         pulses = steps.copy()
         pulses[hold:] -= steps[:-hold]

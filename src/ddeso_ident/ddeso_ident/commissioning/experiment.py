@@ -108,7 +108,7 @@ class Experiment:
         return self.guess
 
     def _for_estimate(self) -> list[Record]:
-        """A rig that is far from its reference, or hardly moves, may be another than it is there."""
+        """Once it can, it leaves out the start: a rig far from its reference may differ."""
         known = self.envelope is not None
         first = (
             min(round(FORGOTTEN * len(self)), len(self) if self.arrived is None else self.arrived)

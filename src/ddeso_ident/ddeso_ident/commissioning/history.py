@@ -42,7 +42,7 @@ class History:
         self.u, self.level, self.measured, self.y = u, level, measured, measured[self._controlled]
 
     def outputs(self, count: int, *, every: bool = False) -> Array:
-        """The last `count` rows of the controlled outputs or of `every` one, or all that there are."""
+        """At most the last `count` rows of the controlled outputs, or of `every` one."""
         rows = self._measured[max(self._count - count, 0) : self._count]
         return rows if every else rows[:, self._controlled]
 

@@ -115,7 +115,7 @@ def _later(chain: Chain, samples: int) -> Chain:
 def _windows(
     dynamics: Dynamics, config: Config, space: Space, visible: Array, rows: int
 ) -> Windows:
-    """The past shows a load well beside the noise, and the horizon holds a step with its braking."""
+    """The past shows a load beside the noise, and the horizon holds a step with its braking."""
     plant, kept, given = dynamics.plant, space.controlled, config.identification
     steps = step_responses(plant, 4 * LONGEST_WINDOW)[:, kept] * np.ptp(space.input_limits, axis=0)
     noise = np.maximum(np.linalg.norm(dynamics.spread, axis=1)[kept], visible / 5)

@@ -163,7 +163,7 @@ class Work:
 
     def try_pid(self) -> Steps[Outcome]:
         """Adds a PID to the result, and says whether it did better."""
-        assert (result := self.result) is not None
+        result = self._passed()
         final, margin = result.final, result.prediction.modulus_margin
         bound = final.config.tuning.peak_sensitivity
         if margin >= search.LEAST_MARGIN:  # the PID may go as far beyond it as the tuned loop does
@@ -184,7 +184,7 @@ class Work:
 
     def sharpen(self) -> Steps[Outcome]:
         """Tries the weights with the least error that keep the bounds, and keeps the better."""
-        assert (result := self.result) is not None
+        result = self._passed()
         rig, final, least = (
             self._rig,
             result.final,
@@ -211,14 +211,18 @@ class Work:
         return Outcome.DONE
 
     def set_down(self) -> Steps[Outcome]:
-        """Leads a load that is held up back to where it rested, since the safe input would drop it."""
+        """Leads a load back to where it rested, if the safe input would drop it."""
         if samples := records.descent(self._rig):
             yield from records.lead(self._rig, self._rig.start, 3 * samples // 4)
             yield from records.lead(self._rig, self._rig.start, samples // 4)
         return Outcome.DONE
 
+    def _passed(self) -> Result:
+        assert self.result is not None
+        return self.result
+
     def _replace_final(self, new: Trial) -> None:
-        assert (result := self.result) is not None
+        result = self._passed()
         self._trials[result.final_number] = new
         plain = new if result.plain is result.final else result.plain
         self.result = result._replace(final=new, plain=plain)

@@ -35,7 +35,7 @@ class Probe(NamedTuple):
 
 
 def listen(rig: Experiment) -> Steps[None]:
-    """Measures the noise. It ends early if the rig drifts, to leave room for finding the way back."""
+    """Measures the noise. It ends early if the rig drifts, to leave room for the way back."""
     rig.start, history = rig.history.y, rig.history
     low, high = rig.space.towards_limits(rig.start, 1 / 8)
     for k in range(int(np.clip(min(rig.space.pace / 10, rig.budget.hard / 20), *LISTENING))):
@@ -81,8 +81,11 @@ def probe(rig: Experiment) -> Steps[Probe]:
 
 
 class _Probe:
-    """Attributes:
-    silences: Pushes in a row that have held the furthest level in vain.
+    """The size of the levels, and what they have done so far.
+
+    Attributes:
+        silences: Pushes in a row that have held the furthest level in vain.
+        first_move: As in `Probe`.
     """
 
     def __init__(self, rig: Experiment) -> None:
@@ -90,6 +93,7 @@ class _Probe:
         self._stair = max(round(min(space.pace, rig.budget.hard / 4) / STAIRS), 3)
         self._share, self._turns, self.silences = LEAST_SHARE, 0, 0
         self.first_move = np.full(len(space.safe), np.nan)
+        self._drift = rig.history.y - rig.start
         self._furthest = np.abs(space.levels - space.safe).max(axis=0)
         levels = np.vstack([space.range, rig.start])
         self._fence = space.towards_limits(
@@ -161,21 +165,21 @@ class _Probe:
             self._share = min(self._share * GROWTH, 1.0)
 
     def _check_course(self) -> None:
-        """A rig that only settles near a limit, as a heater does that cools, may go on."""
-        y, (low, high) = self._rig.history.outputs(self._stair + 1), self._rig.space.output_limits
-        ahead = y[-1] + AHEAD * (y[-1] - y[0])
+        """Lets go of a rig that would soon meet a limit, unless it was drifting there anyway."""
+        rig, (low, high) = self._rig, self._rig.space.output_limits
+        y = rig.history.outputs(len(rig))
+        ahead = y[-1] + AHEAD * (y[-1] - y[max(len(y) - self._stair - 1, 0)])
         for j in np.flatnonzero((ahead < low) | (ahead > high)).tolist():
-            raise self._strayed(j)
-
-    def _strayed(self, j: int) -> refusals.Refusal:
-        rig, y = self._rig, self._rig.history.outputs(len(self._rig))
-        leap = float(np.abs(np.diff(y[:, j])).max())
-        if leap > LEAP * np.ptp(rig.space.output_limits[:, j]) + rig.visible[j]:
-            return refusals.SlowSampling(j, leap)
-        # Under a steady force each doubling of the way takes 1.4 times as long as the one before.
-        gone = (y[:, j] - y[0, j]) / (y[-1, j] - y[0, j])
-        first, second, last = (np.flatnonzero(gone < share)[-1] for share in (1 / 4, 1 / 2, 1))
-        return refusals.Unstable() if last - second < 1.2 * (second - first) else refusals.Strays(j)
+            # Under a steady force each doubling of the way takes 1.4 times as long as the last.
+            gone = (y[:, j] - y[0, j]) / (y[-1, j] - y[0, j])
+            first, second, last = (np.flatnonzero(gone < share)[-1] for share in (1 / 4, 1 / 2, 1))
+            leap = float(np.abs(np.diff(y[:, j])).max())
+            if leap > LEAP * (high[j] - low[j]) + rig.visible[j] and last - first < 3 * self._stair:
+                raise refusals.SlowSampling(j, leap)
+            if last - second < 1.2 * (second - first):
+                raise refusals.Unstable
+            if self._drift[j] * np.sign(y[-1, j] - y[0, j]) <= rig.visible[j]:
+                raise refusals.Strays(j)
 
     def refusal(self) -> refusals.Refusal:
         """Why no estimate could be made."""

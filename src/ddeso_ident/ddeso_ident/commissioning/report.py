@@ -87,7 +87,8 @@ def _found(result: Result) -> Block:
         if ends := [shown(end, unit) for end in probe.stops[:, j] if np.isfinite(end)]:
             rows.append((f"end stop{'s' * (len(ends) - 1)} of {name}", " and ".join(ends)))
     for i in np.flatnonzero(np.isfinite(probe.first_move)).tolist():
-        text = f"a slow ramp had moved the rig by the time it reached {space.input(i, probe.first_move[i])}"
+        level = space.input(i, probe.first_move[i])
+        text = f"a slow ramp had moved the rig by the time it reached {level}"
         rows.append((space.signals.input_names[i], text))
     rows.append(("rig's time used", _time(result.samples, config.sample_time)))
     return Block("What was found", result.final.model.describe_actuators(), rows=rows)

@@ -60,8 +60,8 @@ class Space:
         self.input_limits = np.array(limit_pair(limits, inputs, "guard.input_limits"))
         if np.abs(self.input_limits).max() > LARGEST:
             raise ConfigError(
-                "guard.input_limits are too wide, since commissioning uses most of that range. Give "
-                "the least and the greatest input that the rig can bear."
+                "guard.input_limits are too wide, since commissioning uses most of that range. "
+                "Give the least and the greatest input that the rig can bear."
             )
         inside = np.clip(self.safe, *self.input_limits)
         most = lasting_input(config)

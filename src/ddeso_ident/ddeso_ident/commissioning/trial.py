@@ -143,7 +143,8 @@ class _Drive:
         reached = np.vstack([plan.manoeuvre.rows, rig.history.y, space.range])
         span = np.array([reached.min(axis=0), reached.max(axis=0)])
         room = np.outer([-1, 1], ROOM * space.margin(rig.visible))
-        self._fence = np.clip(span + room, *space.towards_limits(span, FENCE)).T.tolist()
+        fence = np.clip(span + room, *space.towards_limits(span, FENCE))
+        self._fence = np.vstack([span, fence]).T.tolist()
         self._spans = np.ptp(space.input_limits, axis=0).tolist()
         self._roughness = [0.0] * len(self._spans)
         self.failure: Failure | None = None
@@ -184,8 +185,12 @@ class _Drive:
         ]
         if max(self._roughness) > ROUGHEST:
             self.failure = Failure.CHATTERED
-        for now, before, (low, high) in zip(history.y.tolist(), self._y, self._fence, strict=True):
-            if not low <= now + (now - before) <= high:
+        for now, before, (low, high, lowest, highest) in zip(
+            history.y.tolist(), self._y, self._fence, strict=True
+        ):
+            beyond = now - min(max(now, low), high)
+            soon = now + 2 * min(max(now - before, min(beyond, 0)), max(beyond, 0))
+            if not lowest <= soon <= highest:
                 self.failure = Failure.STRAYED
             elif abs(now - before) > fastest:
                 self.failure = Failure.RACED

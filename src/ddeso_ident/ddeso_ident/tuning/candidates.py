@@ -17,7 +17,9 @@ from ddeso_ident.tuning.operating_point import Step, effective_limits, error_siz
 
 BAND = 0.02  # of the step: the output has settled once it stays this close
 UNSEEN = 10  # rest tolerances: five counts of an encoder, or ten standard deviations of noise
-WRONG_GAINS = (1.6, 0.6)  # the rig's gain over the model's, which a tuning must bear
+# What a tuning must bear: the rig's gain over the model's, and whether it is a sample later.
+WRONG = ((1.6, False), (0.6, False), (1.0, True))
+ROUGH = 0.04  # of the input's range: a command that moves more in a sample is not calm
 FLAWED = 0.3  # the least modulus margin on the absolute predictor, flaws and all
 _tidy = np.vectorize(lambda value: float(f"{value:.12g}"))  # drops rounding error
 
@@ -137,11 +139,11 @@ class Candidate:
 
     @cached_property
     def robust(self) -> bool:
-        """Whether it also does so if the model's gain is wrong."""
-        model, manoeuvre = self.task.model, self.task.manoeuvre.ending(self.task.model)
-        return self.rests and all(
-            self._rests(forecast(model, self.config, manoeuvre, gain)) for gain in WRONG_GAINS
-        )
+        """Whether it also does so, with a calm command, if the model's gain or delay is wrong."""
+        model, ending = self.task.model, self.task.manoeuvre.ending(self.task.model)
+        rough = ROUGH * np.ptp(effective_limits(model, self.config), axis=0) / model.sample_time
+        scores = (forecast(model, self.config, ending, gain, late=late) for gain, late in WRONG)
+        return self.rests and all(s and self._rests(s) and (s.travel < rough).all() for s in scores)
 
     def _rests(self, score: Score | None) -> bool:
         unseen = UNSEEN * self.task.model.rest_tolerance[self.task.manoeuvre.controlled]

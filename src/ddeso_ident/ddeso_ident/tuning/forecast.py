@@ -14,8 +14,12 @@ FASTEST = 0.6  # of the guard's speed limit
 RUNS_AWAY = 20  # times the manoeuvre's size
 
 
-def forecast(model: Model, config: Config, manoeuvre: Manoeuvre, gain: float = 1.0) -> Score | None:
+def forecast(
+    model: Model, config: Config, manoeuvre: Manoeuvre, gain: float = 1.0, *, late: bool = False
+) -> Score | None:
     """How the true output follows the manoeuvre, if the rig's gain is `gain` times the model's.
+
+    With `late`, each command acts one sample later too.
 
     Returns:
         None if the loop runs away, or comes near the guard's speed limit.
@@ -33,13 +37,13 @@ def forecast(model: Model, config: Config, manoeuvre: Manoeuvre, gain: float = 1
     for k, wanted in enumerate(manoeuvre.rows):
         if k % 16 == 0 and not (np.abs(y[manoeuvre.controlled] - wanted) < reach).all():
             return None
-        u = loop.step(u, y, manoeuvre.ahead(k)).u
+        before, u = u, loop.step(u, y, manoeuvre.ahead(k)).u
         commands.append(u)
         outputs.append(rig.true_y)
         rig.load = loads.get(k, rig.load)
-        y = rig.advance(u)
+        y = rig.advance(before if late else u)
     true = np.array(outputs)
     speed = np.abs(np.diff(true, axis=0)).max() / model.sample_time
-    if speed > FASTEST * shafts.speed_limit(config) and not loads:
+    if speed > FASTEST * shafts.speed_limit(config) and not (loads or gain != 1 or late):
         return None
     return manoeuvre.score(np.array(commands), true, model.sample_time)

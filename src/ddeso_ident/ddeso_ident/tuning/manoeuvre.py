@@ -83,10 +83,11 @@ class Manoeuvre(NamedTuple):
         return self._replace(rows=middle + share * (self.rows - middle))
 
     def ending(self, model: Model) -> "Manoeuvre":
-        """A step from the middle to the last row, and the time to come to rest there."""
-        length = SETTLING * max(model.horizon, model.past) + self.resting
-        rows = np.vstack([self.scaled(0.0).rows[:1], np.tile(self.rows[-1], (length, 1))])
-        return self._replace(rows=rows, scored=slice(None), preview=1, live=False)
+        """A step from the row that is furthest from the last, and the time to come to rest."""
+        far = np.abs((self.rows - self.rows[-1]) / self.size).max(axis=1).argmax()
+        lengths = self.preview, SETTLING * max(model.horizon, model.past) + self.resting
+        rows = np.repeat(self.rows[[far, -1]], lengths, axis=0)
+        return self._replace(rows=rows, scored=slice(-self.resting, None))
 
     def score(self, u: Array, y: Array, sample_time: float) -> Score:
         """Of the commands and all outputs of a whole run, which have one row for each sample."""

@@ -111,8 +111,7 @@ def run(
         commands[k], true[k] = u, y
         pushed = loads.get(k, pushed)
         for i, chain in enumerate(chains):
-            force = chain.shape(u[:, i]) + pushed[i]
-            force = force.tolist() if chain.load or movers[i] else force
+            force = (chain.shape(u[:, i]) + pushed[i]).tolist()
             if load := chain.load:
                 place = (y + (load.delay + 0.5) * (y - before))[:, load.output].tolist()
                 force = list(map(chain.mapped, force, place))

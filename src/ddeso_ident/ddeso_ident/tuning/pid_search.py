@@ -153,7 +153,7 @@ class _Search:
         return np.where(peak < np.inf, costs, UNSTABLE + genes[..., 0].mean(axis=1))
 
     def rig_costs(self, genes: Array) -> Array:
-        """Decades by which both errors exceed their least, and more for a PID that hunts, races or chatters."""
+        """Decades beyond the least errors, and more for a PID that hunts, races or chatters."""
         model, manoeuvre = self._model, self._manoeuvre
         gains, period, costs = self.gains(genes), model.sample_time, []
         u, y = pid_forecast.run(model, gains, self._limits, self._outputs, manoeuvre)

@@ -21,7 +21,7 @@ SPARE_TIME = 0.9  # aim this much below the wanted time, since the predictor is 
 WANTED_MARGIN, SHARE_OF_BEST, LEAST_MARGIN = 0.25, 0.8, 0.1
 MOST_OVERSHOOT = 0.2
 QUIET = 0.02  # of the input's range: the jitter from sensor noise that the default accepts
-AS_GOOD = 1.06  # the gentlest tuning wins whose error is within this factor of the least
+AS_GOOD = 1.04  # the gentlest tuning wins whose error is within this factor of the least
 TOO_SLOW = 3.0  # times the error: the most that keeping the bounds may cost
 NEARLY = 1.03  # of the bounds that the user did not set: so much still keeps them
 MOST_TRIES = 3  # at a tuning that comes to rest with another gain
@@ -33,7 +33,7 @@ HUNTS = (
     "On the fitted rig, this loop does not come fully to rest. Try it with a small reference "
     "first, and use compensation `learned`."
 )
-FRAGILE = "With 0.6 or 1.6 times the gain, this loop might not come fully to rest."
+FRAGILE = "With 0.6 or 1.6 times the gain, or more delay, this loop might not come fully to rest."
 OVERSHOOTS = "Without preview, a step overshoots by {:.0%}, and other weights do little better."
 BEYOND = (
     "No tuning that comes to rest keeps the peak sensitivity within {:g} on this rig. This one has "

@@ -14,6 +14,7 @@ PAST = 12  # samples that the small predictor here looks back
 MOST_ROWS = 20_000
 EDGE = 0.01  # of an output's range: this near its end, it may touch a stop
 DWELL = 8  # samples at the end of the range that make a contact
+HOLDS = 3.5  # and as many times the usual time between two changes of the reading
 SHORTEST = 100  # samples: a shorter stretch between two contacts is of no use
 WILD = 12  # usual errors, beyond which one is no noise
 WIDEST = 8  # samples in a glitch
@@ -76,16 +77,19 @@ def end_stops(records: Sequence[Record]) -> list[Stop]:
     found = []
     for j in range(records[0][1].shape[1]):
         own = np.concatenate([y[:, j] for _, y in records])[:MOST_ROWS]
+        # A sensor that reports seldom stands still everywhere.
+        holds = np.diff(np.flatnonzero(np.diff(own, prepend=np.nan, append=np.nan)))
+        dwell = max(DWELL, round(HOLDS * np.median(holds)))
         own = np.median(windows(own[:, None], min(DWELL + 1, len(own))), axis=1)  # no glitches
         for way, end in ((-1, own.min()), (1, own.max())):
             edge = EDGE * np.ptp(own)
             near = (way * np.inf, end - way * edge)
-            if not any(stop - start >= DWELL for start, stop in _runs(_within(own, near))):
+            if not any(stop - start >= dwell for start, stop in _runs(_within(own, near))):
                 continue
             fit = _Residuals(records, j, near)
             # Friction halts a speed at zero too, but no more sharply than the inputs change it.
             least = max(WILD / 2 * fit.usual, 2 * fit.bend * (abs(end) < 2 * edge))
-            contacts = [run for run in _runs(_within(fit.y, near)) if run[1] - run[0] >= DWELL]
+            contacts = [run for run in _runs(_within(fit.y, near)) if run[1] - run[0] >= dwell]
             if any(_is_impact(fit, way, start, least) for start, _ in contacts):
                 held = np.concatenate([fit.y[start:stop] for start, stop in contacts])
                 found.append(Stop(j, way, float(np.median(held))))

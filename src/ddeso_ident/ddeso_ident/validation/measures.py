@@ -43,7 +43,7 @@ class Validation:
         skill: The share of the output's change over the horizon that is predicted, on held-out
             data. Change counts from the last output, their recent mean or their overall mean,
             whichever is closest: noise is none.
-        nonlinear_share: The share of the remaining squared error that nonlinear terms would explain.
+        nonlinear_share: The share of the remaining squared error that nonlinear terms explain.
         excess: The held-out error over the one that the sensor's noise or counts alone would leave.
         held_out: A stretch of measured outputs, and their predictions from a whole horizon before.
     """
@@ -115,7 +115,7 @@ class Validation:
 
     @cached_property
     def actuator_points(self) -> tuple[Array, Array]:
-        """Commands, and effective inputs as the observer reads them, where the command was steady."""
+        """Steady commands, and the effective inputs that the observer reads there."""
         return _actuator_points(self._model, self._data)
 
 

@@ -144,7 +144,8 @@ class PythonBoard(Board):
             raise BoardError(
                 f"{self._name}.read(){user_code.definition(self._rig.read)} returned "
                 f"{' '.join(repr(result).split())[:80]}. It must return one finite number for each "
-                f"of signals.outputs: {', '.join(self._outputs)}."
+                f"of signals.outputs: {', '.join(self._outputs)}. A sensor that gives none may be "
+                "unplugged."
             )
         return Reading(y.tolist())
 
