@@ -1,5 +1,6 @@
 """A slow rig is commissioned in few of its time scales, and `rig_time` is never passed."""
 
+import re
 from functools import cache
 
 import pytest
@@ -38,7 +39,9 @@ def within(seconds):
 def test_a_short_budget_is_kept_and_earns_a_caution():
     result = within(25)
     assert result.samples <= 2500
-    assert "This rig asks for about 130 s" in result.caution
+    asked = float(re.search(r"This rig asks for about (\d+) s", result.caution)[1])
+    assert asked == pytest.approx(commissioned.result("Servo").samples / 100, rel=0.25)
+    assert not within(asked).caution
     loops = configs.build_loop(result.final.config, result.final.model), commissioned.loop("Servo")
     wanted = by_hand.reference(RIGS["Servo"](), "square", 1000)
     short, whole = (commissioned.run(own, RIGS["Servo"](run=1), wanted).error(200) for own in loops)

@@ -61,7 +61,7 @@ def names(folder):
 def test_the_manuals_call_goes_on_after_ctrl_c_and_leaves_files_that_every_command_reads(
     ddeso, tmp_path, monkeypatch
 ):
-    inputs, ctrl_c_at, write = [], 4600, StickyServo.write
+    inputs, ctrl_c_at, write = [], 2900, StickyServo.write
 
     def watched(rig, u):
         inputs.append(u[0])
@@ -73,7 +73,8 @@ def test_the_manuals_call_goes_on_after_ctrl_c_and_leaves_files_that_every_comma
     (tmp_path / "rig.yaml").write_text(pages.blocks(PAGE, "yaml")[0].text)
     out, words = tmp_path / "servo", ("commission", "rig.yaml", "--out", "servo")
     stopped = ddeso(*words, status=1).err
-    assert re.search(r"Probing the rig \.\.\. about \d+ s left", stopped)
+    assert "Probing the rig ... time left not known yet" in stopped
+    assert re.search(r"Taking record 2-slow \.\.\. about \d+ s left", stopped)
     assert "Interrupted. The records are kept" in stopped
     assert inputs[-1] == 0
     assert names(out) == ["records"]

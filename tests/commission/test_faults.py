@@ -29,7 +29,7 @@ def test_a_rig_that_stops_answering_is_stopped_within_two_seconds(kind, fault):
         (ALL["Pendulum"], "blocked", 1500, 200),
         (ALL["CoupledDrives"], "freezes", 2000, 200),
         (StickyServo, "freezes", 250, 400),
-        (StickyServo, "freezes", 5000, 200),
+        (StickyServo, "freezes", 3500, 200),
     ],
 )
 def test_that_holds_for_other_rigs_and_in_other_phases(kind, fault, at, within):
@@ -44,7 +44,7 @@ def test_the_spoiled_record_is_not_kept_and_the_sound_one_is(ddeso, tmp_path):
     (tmp_path / "rig.yaml").write_text(yaml.safe_dump(values))
     (tmp_path / "rig.py").write_text(
         "from faulty_rigs import failing\nfrom plant_sim.gallery import StickyServo\n"
-        "Rig = failing(StickyServo, 'freezes', 4400)"
+        "Rig = failing(StickyServo, 'freezes', 3000)"
     )
     assert "sensor" in ddeso("commission", "rig.yaml", "--out", "out", "--no-ros", status=1).err
     assert [path.name for path in (tmp_path / "out/records").iterdir()] == ["1-fast"]

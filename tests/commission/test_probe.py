@@ -68,7 +68,6 @@ def test_it_finds_the_noise_and_the_input_at_which_the_rig_first_moves():
         (linear(*SERVO, input_limits=(-0.2, 0.2), band=(-0.3, 0.3)), "input_limits are too tight"),
         (linear([2], [0.02, 1], sample_time=0.1, noise=0.001), "sample time is too long"),
         (linear([20], [0.05, 1, 0], sample_time=0.2, band=(-0.3, 0.3)), "sample time is too long"),
-        (linear([2], [0.02, 1, 0], sample_time=0.2), "sample time is too long"),
         (type("Loose", (Pendulum,), {"stabiliser": None}), "unstable. Add a `stabiliser`"),
     ],
 )
@@ -76,6 +75,12 @@ def test_a_rig_that_cannot_be_learned_gets_its_cause_named_without_a_trip(rig, c
     with pytest.raises(RunError, match=cause) as refusal:
         commission(configs.changed(configured(rig()), {"reference.period": 5}), rig())
     assert "Stopped" not in str(refusal.value)
+
+
+def test_an_integrator_whose_lag_lies_within_one_sample_is_commissioned():
+    rig = linear([2], [0.02, 1, 0], sample_time=0.2)
+    result = commission(configs.changed(configured(rig()), {"reference.period": 5}), rig())
+    assert result.final.score.share < 0.02
 
 
 def test_one_unplugged_sensor_of_two_is_named():

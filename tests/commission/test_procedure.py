@@ -68,11 +68,12 @@ def test_a_refusal_to_tune_casts_doubt_on_the_model_only_if_its_verdict_does(lev
 def changed_after_the_records(gain):
     """Commissions a servo whose gain is multiplied once it has been identified."""
     rig = ODD["exact"]()
+    changed = gain * rig._b
 
     class Meddler(Host):
         def begin_phase(self, title, samples_left):
             if title == "Tuning":
-                rig._b = gain * rig._b
+                rig._b = changed
 
     work, u, y = Commissioning(configured(rig, "square"), Meddler()), [0.0], rig.read()
     while (u := work.step(u, y)) is not None:

@@ -174,7 +174,7 @@ def alias_bomb():
 
 
 REFUSED = {
-    "newer": (TEXT.replace("format_version: 1", "format_version: 4"), "version 4.*Upgrade"),
+    "newer": (TEXT.replace("format_version: 1", "format_version: 5"), "version 5.*Upgrade"),
     "repeated key": (TEXT + "      past: 3\n", "'past' is given twice"),
     "alias bomb": (alias_bomb(), "expand past"),
     "alias loop": ("&a [*a]", "alias"),

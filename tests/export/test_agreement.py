@@ -44,7 +44,7 @@ def test_every_gallery_rig(tmp_path, name):
     agree(tmp_path, exported.on_gallery(name, samples=500))
 
 
-@pytest.mark.parametrize("version", [1, 3])
+@pytest.mark.parametrize("version", [1, 4])
 def test_the_torsion_study_while_its_band_moves(tmp_path, version):
     model = Model.load(FORMAT_1) if version == 1 else rigs.torsion_model()
     assert model.format_version == version

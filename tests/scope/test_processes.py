@@ -98,7 +98,12 @@ def test_watch_finds_a_lock_step_commissioning_and_tells_its_phase_and_its_end(p
     scope = processes.ddeso("watch")
     url = address(scope)
     run = processes.ddeso("commission", "torsion", "--out", "result")
-    news = wait(lambda: (found := ask(url, "news?step=99999")).get("commissioning") and found)
+    news = wait(
+        lambda: (
+            ((found := ask(url, "news?step=99999")).get("commissioning") or {}).get("left")
+            and found
+        )
+    )
     assert news["namespace"].startswith("/ddeso_")
     assert news["commissioning"]["phase"].startswith(("Probing", "Taking record", "Identifying"))
     assert news["commissioning"]["left"] > 0

@@ -5,7 +5,7 @@ import numpy as np
 from ddeso_core import Model
 from ddeso_core.arrays import Array
 from ddeso_core.control import stability
-from ddeso_core.control.problem import Problem
+from ddeso_core.control.problem import Problem, blocking
 from ddeso_core.errors import warnings_as_text
 from ddeso_export.settings import Settings
 from ddeso_export.tables import REALS, Table
@@ -62,7 +62,7 @@ def _reference(model: Model, qp: Problem, room: Array) -> Array:
     response = model.predictor.gamma[-model.outputs :, : model.inputs]
     small = response @ (0.03 * np.ptp(model.input_range, axis=1))
     moves = qp.unconstrained[:, qp.layout.reference] @ np.tile(small, model.horizon)
-    share = np.abs(moves.reshape(model.horizon, -1).cumsum(axis=0) / room).max()
+    share = np.abs((blocking(model) @ moves).reshape(model.horizon, -1).cumsum(axis=0) / room).max()
     large = small * 0.8 / max(share, 2e-3)
     sine = np.outer(1 + np.sin(2 * np.pi * np.arange(steps) / steps), small)
     held = [np.tile(level, (steps, 1)) for level in (0 * small, small, large)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ddeso_core.arrays import Array
 from ddeso_ident.commissioning import refusals
+from ddeso_ident.commissioning.estimate import TRUSTED
 from ddeso_ident.commissioning.experiment import Experiment, Steps
 from ddeso_ident.validation.causes import is_unsigned
 
@@ -17,6 +18,8 @@ WARIER, WARIEST = 1.2, 2.0  # times as many after each false alarm, and after al
 HIT = 4.0  # usual surprises: at the end of all that was seen, so much less is a collision
 ANSWER = 0.25  # of the margin: a movement that counts as an answer, if the sensor shows it well
 WRONG_WAY = 2.5  # margins
+SURE, FAR = 12.0, 2.0  # usual surprises, and margins: a push that should do so much is hard enough
+STALE = 4  # times as long as a reading has ever stood since it first moved
 PATIENCE = 1.2  # response times at the furthest level
 
 
@@ -48,11 +51,14 @@ class Monitor:
         y = rig.history.outputs(len(rig) - self._checked)
         self._checked, seen = len(rig), np.vstack([y, self._seen])
         self._seen = np.array([seen.min(axis=0), seen.max(axis=0)])
-        moves, outputs = rig.history.lately(estimate.past + estimate.response_time)
-        effect, shown = -estimate.check.l_u @ moves, estimate.check.l_y @ outputs
+        effect, shown = self._effect_and_shown()
         usual = np.hypot(estimate.surprise, rig.visible / 2)
         evidence = np.clip(effect * (FAINT * effect - shown) / usual**2, -1, 1) * estimate.answering
-        self._doubt = np.maximum(self._doubt + evidence, 0)
+        stale = (rig.history.stands > STALE * (rig.history.stood + 2)) & estimate.answering
+        far = (np.abs(effect - shown) > np.maximum(SURE * usual, rig.space.margin(rig.visible))) & (
+            estimate.uncertainty < TRUSTED
+        )
+        self._doubt = np.maximum(self._doubt + evidence, (stale | far) * self._bar)
         self._short = (self._short + effect - shown) * (self._doubt > 0)
         way = np.sign(effect - shown)
         at_end = np.abs(y[-1] - np.where(way > 0, self._seen[1], self._seen[0])) <= rig.visible
@@ -65,9 +71,18 @@ class Monitor:
             self._bar, self._checked = min(WARIER * self._bar, WARIEST * DOUBT), len(rig)
             self._doubt[:], rig.in_doubt = 0, False
 
+    def _effect_and_shown(self) -> tuple[Array, Array]:
+        """What the moves of the last response time should have done, and what the outputs did."""
+        estimate = self._rig.estimate
+        moves, outputs = self._rig.history.lately(estimate.past + estimate.response_time)
+        return -estimate.check.l_u @ moves, estimate.check.l_y @ outputs
+
     def examine(self, goal: Array) -> Steps[None]:
         """Settles the doubt about a rig that has failed to get there. It raises as `check` does."""
-        rig, y = self._rig, self._rig.history.outputs(len(self._rig) - (self._rig.arrived or 0))
+        rig = self._rig
+        for _ in range(rig.estimate.response_time):
+            yield rig.rest()
+        y = rig.history.outputs(len(rig) - (rig.arrived or 0))
         missing = (goal - y[-1]) / rig.space.margin(rig.visible)
         self._seen, rig.in_doubt = np.array([y.min(axis=0), y.max(axis=0)]), True
         yield from self._settle(j := int(np.abs(missing).argmax()), 1 if missing[j] > 0 else -1)
@@ -105,20 +120,33 @@ class Monitor:
         push, furthest = ways * envelope.sizes(time), levels[(ways > 0) * 1, range(len(ways))]
         enough = max(ANSWER * envelope.margin[j], 3 * rig.visible[j])
         origin = worst = way * history.y[j]
-        delay, full, level = estimate.structure.delay, 0, envelope.centre
+        delay, full, moves = estimate.structure.delay, 0, list[Array]()
+        sure = SURE * np.hypot(estimate.surprise[j], rig.visible[j] / 2)
         for k in range(1 << 30):
+            stands = history.stands[j] > history.stood[j] + delay
             if k > delay:
-                push = np.clip(
-                    push * 4 ** (1 / (time - delay)), *np.outer([-1, 1], np.ptp(levels, axis=0))
-                )
+                growth = (4 + 252 * stands) ** (1 / (time - delay))
+                push = np.clip(push * growth, *np.outer([-1, 1], np.ptp(levels, axis=0)))
             level = np.clip(envelope.centre + push, *levels)
+            moves.insert(0, level - history.level)
             yield rig.command(level)
             place, full = way * history.y[j], full + (level == furthest)[ways != 0].all()
             if place > worst + enough and k >= delay:
                 return True
             worst = min(worst, place) if k >= delay else place
+            steps = estimate.steps[np.minimum(np.arange(k + 1), len(estimate.steps) - 1), j]
+            wanted, missing = (
+                way * np.vdot(steps, moves),
+                way * np.subtract(*self._effect_and_shown())[j],
+            )
+            # A shaft may stick under any level that is not yet known to move it.
+            strong = (ways * (level - envelope.bounds[(ways > 0) * 1, range(len(ways))]) >= 0).all()
+            fails = (stands and strong) or min(
+                wanted / FAR - envelope.margin[j], missing - 0.9 * wanted
+            ) > 0
             if (
-                full > PATIENCE * time
+                (wanted > sure and fails)
+                or full > PATIENCE * time
                 or k > 10 * time
                 or (k > delay and origin - place > WRONG_WAY * envelope.margin[j] + enough)
             ):

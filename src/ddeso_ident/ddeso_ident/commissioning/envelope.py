@@ -85,15 +85,29 @@ class Envelope:
 
     def sizes(self, hold: int) -> Array:
         """`(inputs,)`: pulses so long that together take the outputs across their margins."""
-        steps = self._estimate.steps[: hold + self._estimate.response_time]
-        pulses = steps.copy()
-        pulses[hold:] -= steps[:-hold]
+        pulses = self._pulses(hold)
         peaks = np.abs(pulses).max(axis=0) * self._weights[:, None]
         if self._space.speed_limit < np.inf:
             speeds = np.abs(np.diff(pulses, axis=0)).max(axis=0)
             peaks = np.maximum(peaks, speeds / (FAST * self._space.speed_limit))
         sizes = np.minimum(1 / (peaks.max(axis=0) + 1e-100), 4 * self._span)
         return np.asarray(sizes / max(np.linalg.norm(peaks * sizes, axis=1).max(), 1))
+
+    def kept_in(self, centre: Array, pulse: Array, hold: int) -> Array:
+        """The level with as much of the pulse as takes no output out of the zone, or further."""
+        ahead, paths = self.predicted(centre), self._pulses(hold) @ pulse * self._estimate.answering
+        zone = np.minimum(self.zone[0], self._history.y), np.maximum(self.zone[1], self._history.y)
+        room = np.maximum(np.where(paths > 0, zone[1] - ahead, ahead - zone[0]), self.margin / 4)
+        return self.within(centre + pulse / max((np.abs(paths) / room).max(), 1))
+
+    def _pulses(self, hold: int) -> Array:
+        steps = self._estimate.steps[: hold + self._estimate.response_time]
+        return np.vstack([steps[:hold], steps[hold:] - steps[:-hold]])
+
+    def outside(self) -> Array:
+        """`(outputs,)`: by how many margins the newest sample is beyond the zone."""
+        y = self._history.y
+        return np.maximum(np.maximum(self.zone[0] - y, y - self.zone[1]), 0) / self.margin
 
     def rest(self, start: Array) -> Array:
         """The safe input, unless the outputs would then leave the zone and not only go home."""

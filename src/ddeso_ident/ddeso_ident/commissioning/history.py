@@ -17,6 +17,8 @@ class History:
         level: That step's level.
         y: `(outputs,)`, the newest measurement of the controlled outputs.
         measured: That of all outputs. Only records and the loops of trials use the others.
+        stands: `(outputs,)`, the samples for which each has repeated itself exactly.
+        stood: The longest that it has done so before, apart from at the start.
     """
 
     def __init__(self, inputs: int, outputs: int, controlled: list[int]) -> None:
@@ -26,6 +28,7 @@ class History:
         )
         self.u = self.level = np.zeros(inputs)
         self.measured, self.y = np.zeros(outputs), np.zeros(len(controlled))
+        self.stands, self.stood = np.zeros((2, len(controlled)))
 
     def __len__(self) -> int:
         return self._count
@@ -39,7 +42,11 @@ class History:
         if after_gap:
             self._breaks.append(k)
         self._u[k], self._levels[k], self._measured[k], self._count = u, level, measured, k + 1
-        self.u, self.level, self.measured, self.y = u, level, measured, measured[self._controlled]
+        before, self.y = self.y, measured[self._controlled]
+        self.u, self.level, self.measured = u, level, measured
+        same = (self.y == before) & (k > 0)
+        self.stood = np.maximum(self.stood, self.stands * (~same & (self.stands < k - 1)))
+        self.stands = (self.stands + 1) * same
 
     def outputs(self, count: int, *, every: bool = False) -> Array:
         """At most the last `count` rows of the controlled outputs, or of `every` one."""

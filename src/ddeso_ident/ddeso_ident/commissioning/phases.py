@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from ddeso_config import config as configs
 from ddeso_core import DdesoError
 from ddeso_core.arrays import Record, widened
 from ddeso_core.identification.windows import LONGEST_WINDOW
@@ -22,7 +23,7 @@ from ddeso_ident.validation.verdict import BAD, GOOD
 WHOLE = 0.8  # of a record's length: an earlier call's records of one kind are enough from this on
 TWO_KINDS = 60  # response times: less time is for one record, and not for two
 COMPARED = 0.4  # of a record's length, to compare the rig with earlier records
-BACK_OFF = 1.0  # decades of move weight
+BACK_OFF, SOFTER = 1.0, 0.5  # after a failure: decades of move weight; of the peak's excess over 1
 MOST_TUNINGS = 4
 ALIKE = 1.1  # errors within this factor make no winner
 WANDERS = (
@@ -133,8 +134,12 @@ class Work:
         """Yields weights, which are gentler than any that have failed."""
         rig, fit = self._rig, self._fit
         least = self._tuned.decade + BACK_OFF if self._trials else -math.inf
+        peak = 1 + (fit.config.tuning.peak_sensitivity - 1) * SOFTER**self._tunings
+        config = configs.changed(
+            fit.config, {"tuning.peak_sensitivity": peak} if self._trials else {}
+        )
         try:
-            self._tuned = yield from rig.compute(search.tune, fit.model, fit.config, None, least)
+            self._tuned = yield from rig.compute(search.tune, fit.model, config, None, least)
         except DdesoError as error:
             doubt = None if fit.verdict.level == GOOD else fit.verdict.findings[0]
             raise (

@@ -65,13 +65,12 @@ def probe(rig: Experiment) -> Steps[Probe]:
         Refusal: The rig does not answer, runs away, or has too little room.
     """
     work, space = _Probe(rig), rig.space
-    random, turn = np.random.default_rng([rig.config.seed, 3]), 0
+    random, first = np.random.default_rng([rig.config.seed, 3]), 1
     while rig.envelope is None:
-        ways = np.r_[1, random.choice([1, -1], len(space.safe) - 1)] * (-1) ** turn
-        # An input with room on one side only must begin on that side.
-        ways = np.where(space.levels[(ways > 0) * 1, range(len(ways))] == space.safe, -ways, ways)
-        yield from work.doublet(ways)
-        turn += 1
+        ways = np.r_[first, random.choice([1, -1], len(space.safe) - 1)]
+        idle = space.levels[(ways > 0) * 1, range(len(ways))] == space.safe
+        nearer = yield from work.doublet(-ways if idle.all() else ways)
+        first = first if nearer else -first
         if (
             work.silences > (space.levels != space.safe).all(axis=0).any()
             or len(rig) > LONGEST * space.pace + 500
@@ -105,15 +104,24 @@ class _Probe:
         room = np.minimum(self._fence[1] - self._rig.start, self._rig.start - self._fence[0])
         return np.maximum(np.minimum(SWING * space.margin(visible), room / 4), 2 * visible)
 
-    def doublet(self, ways: Array) -> Steps[None]:
-        """There and back. The way back ends early if it goes as far beyond the start."""
-        history, origin = self._rig.history, self._rig.history.y
+    def doublet(self, ways: Array) -> Steps[bool]:
+        """There and back. The way back ends early if it goes as far beyond the start.
+
+        A rig that has set out towards its reference is only braked and then held, since it may
+        have rested on an end stop. Returns whether that is so.
+        """
+        rig, history, origin = self._rig, self._rig.history, self._rig.history.y
         moving = yield from self._push(ways)
         gone = (history.y - origin) / self._swing() ** 2
+        nearer = len(ways) == 1 and bool(
+            gone @ (np.clip(history.y, *rig.space.range) - history.y) > 0
+        )
         for _ in range(moving):
-            yield from self._hold(-ways)
-            if self._rig.envelope or gone @ (history.y - origin) < -0.5:
-                return
+            advances = gone @ np.diff(history.outputs(3)[::2], axis=0)[0] > 0
+            yield from self._hold(ways / 2 if nearer and not advances else -ways)
+            if rig.envelope or gone @ (history.y - origin) < -0.5:
+                break
+        return nearer
 
     def _push(self, ways: Array) -> Steps[int]:
         """Raises the levels until the outputs have moved. Returns for how long they were moving."""
@@ -154,7 +162,7 @@ class _Probe:
             return
         if not estimate.answering.any():  # so what moves the outputs is something else
             self._share = min(self._share * GROWTH**0.5, 1.0)
-        elif estimate.uncertainty < KNOWN:
+        elif estimate.uncertainty < KNOWN and self._turns >= min(len(ways), 3):
             rig.adopt(estimate)
 
     def _grow(self, swing: Array, samples: int) -> None:
@@ -170,6 +178,8 @@ class _Probe:
         y = rig.history.outputs(len(rig))
         ahead = y[-1] + AHEAD * (y[-1] - y[max(len(y) - self._stair - 1, 0)])
         for j in np.flatnonzero((ahead < low) | (ahead > high)).tolist():
+            rig.measure_sensors()
+            check_room(rig)
             # Under a steady force each doubling of the way takes 1.4 times as long as the last.
             gone = (y[:, j] - y[0, j]) / (y[-1, j] - y[0, j])
             first, second, last = (np.flatnonzero(gone < share)[-1] for share in (1 / 4, 1 / 2, 1))

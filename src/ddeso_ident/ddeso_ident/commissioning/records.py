@@ -12,6 +12,7 @@ from ddeso_ident.commissioning.envelope import FAST, Envelope
 from ddeso_ident.commissioning.estimate import HOLDS
 from ddeso_ident.commissioning.experiment import Experiment, Steps
 from ddeso_ident.commissioning.probe import check_room
+from ddeso_ident.validation.causes import is_unsigned
 
 # The shortest and the longest hold of each kind of record, in response times.
 KINDS = {"fast": (0.05, 1.0), "slow": (0.4, HOLDS)}
@@ -21,11 +22,12 @@ BLOCK = 2  # response times between two changes of the levels' scale
 GROWTH, CUT, LARGEST = 1.15, 0.75, 3.0  # of that scale
 CALM, BEYOND = 0.4, 0.3  # margins: a spread around the goal that is too small; too far out
 FENCE = 0.7  # of the way to the limit of an output that has no reference
+ESCAPE = 1.0  # margins further out of the zone, which show that the estimate steers badly
 TOURS, SHORTEST_TOUR = 2, 8  # to and fro in a record; and response times in each, at least
+OVERTIME, NEAR = 2.0, 0.25  # times a record's length, to come within so many margins of each end
 DWELL = 1.3  # the tour is a sine of this size, cut off at one
 STALLED = 8  # response times without getting nearer to the reference
 ONE_SAMPLE = 0.3  # a time scale below this many samples leaves 4 % of a step for the second
-SHORT_PERIOD = 50  # samples
 DESCENT = 12  # response times in which a load is set down, at least
 CARRIED = 0.02  # of the input's range: a mean level that holds up a load
 
@@ -51,7 +53,7 @@ class Exciter:
         self._rig, self._monitor = rig, Monitor(rig)
         self._random = np.random.default_rng([rig.config.seed, 2, earlier])
         self._scale, self._block, self._misses = 0.7, len(rig), list[float]()
-        self._phase = 0.0
+        self._phase, self._outside = 0.0, self._envelope.outside()
 
     @property
     def _envelope(self) -> Envelope:
@@ -67,7 +69,7 @@ class Exciter:
         rig, nearest, since = self._rig, np.inf, len(self._rig)
         while True:
             y, envelope = rig.history.y, self._envelope
-            gaps = np.abs(y - np.clip(y, *envelope.zone)) / envelope.margin * rig.estimate.answering
+            gaps = envelope.outside() * rig.estimate.answering
             if not gaps.any() and rig.arrived is None:
                 inside = np.clip(seen := rig.history.outputs(len(rig)), *envelope.zone) == seen
                 outside = np.flatnonzero(~inside[:, rig.estimate.answering].all(axis=1))
@@ -97,25 +99,35 @@ class Exciter:
             raise refusals.DeadOutput(j, None if np.ptp(y[:, j]) else float(y[0, j]))
         check_room(rig)
         for j, character in enumerate(rig.estimate.characters):
-            # A rig that only integrates has no time scale, so the reference must give one.
-            hurried = rig.space.period < SHORT_PERIOD or (
-                character.kind == "settles" and character.delay < 4
-            )
-            if hurried and character.time_scale < ONE_SAMPLE:
+            if is_unsigned(rig.history.records(0, levels=True), j):
+                raise refusals.Unsigned(j)
+            if (
+                character.kind == "settles"
+                and character.delay < 4
+                and character.time_scale < ONE_SAMPLE
+            ):
                 raise refusals.SlowSampling(j)
 
     def take(self, kind: str, length: Callable[[], float]) -> Steps[None]:
         """Tours the reference for so many samples, as the rig's newest estimate has it."""
         rig, first = self._rig, len(self._rig)
         # A fault that has just begun must not end up in a record that is kept.
-        while (done := len(rig) - first) < length() or (
-            not self._monitor.calm and done < 1.1 * length()
+        while (done := len(rig) - first) < length() * (
+            1.1 if not self._monitor.calm else 1 if self._has_toured() else OVERTIME
         ):
             period = max(length() / TOURS, SHORTEST_TOUR * rig.estimate.response_time)
             low, high = np.clip(rig.space.ends, *self._envelope.goals)
             way = min(max(DWELL * np.sin(self._phase), -1), 1)
             yield from self._level(kind, (low + high + way * (high - low)) / 2)
             self._phase += 2 * np.pi * (len(rig) - first - done) / period
+
+    def _has_toured(self) -> bool:
+        """Whether the rig has been near both ends of its reference, or there is no time for that."""
+        rig, margin = self._rig, self._envelope.margin
+        y = rig.history.outputs(len(rig) - (rig.arrived or 0))
+        low, high = np.clip(rig.space.range, *self._envelope.goals)
+        missing = np.maximum(y.min(axis=0) - low, high - y.max(axis=0)) / margin
+        return rig.budget.hard < np.inf or len(margin) > 1 or bool(missing.max() < NEAR)
 
     def _level(self, kind: str, goal: Array) -> Steps[None]:
         """Draws a level and a hold, and applies them."""
@@ -129,9 +141,11 @@ class Exciter:
         # A level that stayed at a bound would show nothing, so some room is kept for the rest.
         room = np.minimum(sizes, np.ptp(envelope.bounds, axis=0) / 2) / 3
         centre = np.clip(envelope.towards(goal, hold), *envelope.bounds + np.outer([1, -1], room))
-        level = envelope.within(centre + sizes * self._random.uniform(-1, 1, len(sizes)))
+        level = envelope.kept_in(centre, sizes * self._random.uniform(-1, 1, len(sizes)), hold)
         for _ in range(hold):
             yield rig.command(level)
+            if escapes := bool((envelope.outside() > self._outside + ESCAPE).any()):
+                break
             if self._monitor.due:
                 before = len(rig)
                 yield from self._monitor.check()
@@ -141,9 +155,15 @@ class Exciter:
         if len(rig) - self._block >= BLOCK * time:
             self._rescale()
         since = len(rig) - rig.estimated_at
-        unsure = envelope.pressed or rig.estimate.uncertainty > 0.2
+        unsure = (
+            envelope.pressed or rig.estimate.uncertainty > 0.2 or not rig.estimate.answering.all()
+        )
         due = len(rig) > LONGER * rig.estimated_at or (unsure and since > max(time, len(rig) / 8))
-        if (estimate := rig.refine(due and self._monitor.calm)) and estimate.answering.any():
+        outside = envelope.outside()
+        self._outside = outside if escapes else np.minimum(outside, self._outside)
+        if (
+            estimate := rig.refine((due or escapes) and self._monitor.calm)
+        ) and estimate.answering.any():
             rig.adopt(estimate)
 
     def _rescale(self) -> None:

@@ -86,7 +86,7 @@ def _brief(rig: Experiment, plan: Plan, *, again: bool) -> Steps[Plan]:
     model, config, budget = plan.model, plan.config, rig.budget
     window = max(model.past, model.horizon)
     time = max(spare(rig), TRIALS * budget.total * (1 if again else 0.7))
-    time = max(time / 2 if time >= SHARED * window else time, 3 * window)
+    time = max(time / 2 if time >= SHARED * window else time, 3 * model.horizon, 1.5 * window)
     time = min(time, budget.hard - len(rig))
     short = manoeuvre(model, config, reference_steps(model, config)[0], MANOEUVRE * time)
     expected = yield from rig.compute(forecast, model, config, short)

@@ -94,7 +94,9 @@ def table(model: Model, prediction: Prediction) -> Block:
 
 def response(model: Model, prediction: Prediction) -> Block:
     """A plot of the predicted step response."""
-    shown = max(round(2.5 * prediction.settling_time / model.sample_time), 10)
+    shown = round(
+        np.clip(2.5 * prediction.settling_time / model.sample_time, 10, len(prediction.y))
+    )
     y, u, signals = prediction.y[:shown], prediction.u[:shown], model.signals
     time = np.arange(len(y)) * model.sample_time
     with plot(
