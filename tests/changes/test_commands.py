@@ -7,6 +7,8 @@ import yaml
 
 import commissioned
 from ddeso_config import config as configs
+from ddeso_ident.commissioning import commission
+from odd_rigs import configured
 
 BOARD = """
 from plant_sim import gallery
@@ -80,6 +82,11 @@ def test_a_sensor_on_the_motor_does_not_mislead_the_answer_to_a_load_behind_the_
 
 
 def test_a_load_that_never_rests_does_not_make_the_tuning_sluggish():
-    result = commissioned.result("SaggingConveyor")
+    class Gusty(commissioned.RIGS["Conveyor"]):
+        def advance(self, seconds):
+            self.load += 0.03 * (self._noise.gauss(0, 2) - self.load)
+            super().advance(seconds)
+
+    result = commission(configured(Gusty(), "square"), Gusty())
     assert "a load keeps changing" in result.caution
     assert result.final.config.controller == result.trials[0].config.controller

@@ -61,9 +61,12 @@ def names(folder):
 def test_the_manuals_call_goes_on_after_ctrl_c_and_leaves_files_that_every_command_reads(
     ddeso, tmp_path, monkeypatch
 ):
-    inputs, ctrl_c_at, write = [], 2900, StickyServo.write
+    inputs, ctrl_c_at, write = [], 0, StickyServo.write
 
     def watched(rig, u):
+        nonlocal ctrl_c_at
+        if not ctrl_c_at and (tmp_path / "servo/records/2-slow").exists():
+            ctrl_c_at = len(inputs) + 700
         inputs.append(u[0])
         write(rig, u)
         if len(inputs) == ctrl_c_at:

@@ -39,13 +39,24 @@ def test_that_holds_for_other_rigs_and_in_other_phases(kind, fault, at, within):
     assert rig.samples < at + within
 
 
+FREEZES_IN_THE_SECOND_RECORD = """
+import os
+from plant_sim.gallery import StickyServo
+
+class Rig(StickyServo):
+    left = 400
+
+    def read(self):
+        self.left -= os.path.exists("out/records/2-slow")
+        self.last = super().read() if self.left > 0 else self.last
+        return self.last
+"""
+
+
 def test_the_spoiled_record_is_not_kept_and_the_sound_one_is(ddeso, tmp_path):
     values = StickyServo().configuration() | {"python": {"board": "rig.py:Rig"}}
     (tmp_path / "rig.yaml").write_text(yaml.safe_dump(values))
-    (tmp_path / "rig.py").write_text(
-        "from faulty_rigs import failing\nfrom plant_sim.gallery import StickyServo\n"
-        "Rig = failing(StickyServo, 'freezes', 3000)"
-    )
+    (tmp_path / "rig.py").write_text(FREEZES_IN_THE_SECOND_RECORD)
     assert "sensor" in ddeso("commission", "rig.yaml", "--out", "out", "--no-ros", status=1).err
     assert [path.name for path in (tmp_path / "out/records").iterdir()] == ["1-fast"]
 
@@ -80,7 +91,7 @@ def test_an_elevator_is_lifted_and_set_down_gently_and_gets_no_friction():
     result = commission(configured(rig, "square"), rig)
     assert not result.final.model.actuator[0].parts
     assert len(rig.impacts) <= 3
-    assert max(rig.impacts) < 0.3
+    assert max(rig.impacts, default=0) < 0.3
     assert min(rig.inputs_at_stop) > -2
     assert rig.axis.position < 0.001
 

@@ -47,7 +47,7 @@ def test_another_gain_leaves_the_loop_stable_even_where_it_meets_its_limits(name
 def test_the_stated_sensitivity_is_that_of_sine_injection(name):
     model, config = tuned(name)
     stated = margins.peak_sensitivity(model, margins.law_gains(model, config)[-1])
-    measured = max(commissioned.injected_sensitivity(name, w) for w in (0.3, 0.42, 0.6))
+    measured = max(commissioned.injected_sensitivity(name, w) for w in np.geomspace(0.3, 0.7, 9))
     assert 1.8 < stated <= 2
     assert measured == pytest.approx(stated, rel=0.1)
 

@@ -7,11 +7,10 @@ ahead. Levels may go only somewhat further than those that the estimate was made
 import numpy as np
 
 from ddeso_core.arrays import Array
-from ddeso_ident.commissioning.estimate import Estimate
+from ddeso_ident.commissioning.estimate import TRUST, Estimate
 from ddeso_ident.commissioning.history import History
 from ddeso_ident.commissioning.space import Space
 
-TRUST = 1.6  # times the furthest level so far
 STRIDE = 2.0  # margins: a goal that is further away is approached by so much at a time
 RELUCTANCE = 0.3  # margins: an input whose whole range does less than this is hardly used
 ROOM = 0.4  # of the zone's width: the most for the margin
@@ -41,6 +40,7 @@ class Envelope:
         furthest = TRUST * np.abs(used - space.safe).max(axis=0)
         self.bounds = np.clip(space.safe + np.outer([-1, 1], furthest), *space.levels)
         self.centre, self.pressed = used[-2 * estimate.response_time :].mean(axis=0), False
+        self._boldness, self._bounded = 1.0, (0, 0 * self.centre)
         self._span = span = np.maximum(np.ptp(self.bounds, axis=0), 1e-100)
         self._weights = estimate.answering / self.margin
         effects = estimate.on_move * span * self._weights[:, None]
@@ -65,7 +65,12 @@ class Envelope:
         )
         goal = y + (goal - y) / max(np.abs((goal - y) / stride).max(), 1)
         missing = (goal - self.predicted(self.centre, look)) * self._weights
-        level = self.within(self.centre + self._inverses[look] @ missing)
+        level = self.within(self.centre + self._boldness * self._inverses[look] @ missing)
+        sides = 1.0 * (level == self.bounds[1]) - (level == self.bounds[0])
+        if hold == 1 and sides.any():  # from bound to bound, the rig has more gain than it seemed
+            soon = len(self._history) - self._bounded[0] < estimate.response_time / 2
+            self._boldness /= 1 + (soon and (sides * self._bounded[1] < 0).any())
+            self._bounded = len(self._history), sides
         self.centre = self.centre + min(hold / estimate.response_time / 2, 1) * (
             level - self.centre
         )

@@ -17,6 +17,7 @@ from ddeso_ident.commissioning.character import RISE, Character, characters, ste
 
 HIGHEST_ORDER = 4
 ANSWERS = 20.0  # times what chance explains of an output
+TRUST = 1.6  # times the furthest level so far: how far the next may go
 TRUSTED = 0.1  # an uncertainty below which the next fit starts from this one
 SHORTEST_RESPONSE = 4  # samples
 HOLDS = 2.0  # response times: the longest for which a level is held
@@ -30,7 +31,7 @@ class Estimate(NamedTuple):
     structure: Structure
     characters: list[Character]
     response_time: int
-    """In which the levels that were used move each output well across its margin."""
+    """In which the levels that may be used move each output well across its margin."""
     steps: Array
     """`(samples, outputs, inputs)`: the step responses, for some response times."""
     answering: Array
@@ -79,7 +80,7 @@ def estimated(
     plant, span, answering = dynamics.plant, dynamics.span, fitted.evidence > ANSWERS
     shown = answering if answering.any() else ~answering
     steps = step_responses(plant, 2 * len(u) + lead)
-    own = steps[:, shown] * span / 2
+    own = steps[:, shown] * np.minimum(TRUST * span, np.ptp(levels, axis=0)) / 2
     time = max(
         time_to(own, 2 * margin[shown], RISE),
         2 * time_to(own, np.minimum(visible, margin / 4)[shown], RISE / 4) - plant.delay // 2,

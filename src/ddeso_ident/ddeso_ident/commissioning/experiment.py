@@ -28,7 +28,7 @@ from ddeso_ident.validation.causes import without_contact
 SIGMAS = 5  # a change of this many standard deviations is no noise
 COUNTS = 1.5  # and neither is one of this many counts
 FINEST = 1e-4  # of the margin: no sensor is taken to show less
-FORGOTTEN = 0.25  # of all samples: the first, which an estimate leaves out once it can
+FORGOTTEN = 0.5  # of all samples: the first, which an estimate leaves out once it can
 FEWEST = 40  # samples for an estimate
 SEEN = 2  # time scales, before which the time to expect is not known
 REVISED = 1.3  # it is told once it changes by less than this factor, and again if by more

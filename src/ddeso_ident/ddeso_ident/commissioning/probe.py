@@ -107,20 +107,22 @@ class _Probe:
     def doublet(self, ways: Array) -> Steps[bool]:
         """There and back. The way back ends early if it goes as far beyond the start.
 
-        A rig that has set out towards its reference is only braked and then held, since it may
-        have rested on an end stop. Returns whether that is so.
+        A rig that has set out towards its reference may have rested on an end stop. So it gets half
+        the level, and is braked only if it then gathers speed. Returns whether that is so.
         """
         rig, history, origin = self._rig, self._rig.history, self._rig.history.y
         moving = yield from self._push(ways)
-        gone = (history.y - origin) / self._swing() ** 2
-        nearer = len(ways) == 1 and bool(
-            gone @ (np.clip(history.y, *rig.space.range) - history.y) > 0
-        )
+        gone, far = (history.y - origin) / self._swing() ** 2, history.y
+        nearer = bool(gone @ (np.clip(far, *rig.space.range) - far) > 0)
+        if nearer := nearer and len(ways) == 1 and rig.space.safe not in rig.space.levels:
+            for _ in range(moving):
+                yield from self._hold(ways / 2)
+            if gone @ (history.y - far) < 2 * gone @ (far - origin):
+                return True
         for _ in range(moving):
-            advances = gone @ np.diff(history.outputs(3)[::2], axis=0)[0] > 0
-            yield from self._hold(ways / 2 if nearer and not advances else -ways)
             if rig.envelope or gone @ (history.y - origin) < -0.5:
                 break
+            yield from self._hold(-ways)
         return nearer
 
     def _push(self, ways: Array) -> Steps[int]:

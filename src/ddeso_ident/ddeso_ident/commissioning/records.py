@@ -17,7 +17,8 @@ from ddeso_ident.validation.causes import is_unsigned
 # The shortest and the longest hold of each kind of record, in response times.
 KINDS = {"fast": (0.05, 1.0), "slow": (0.4, HOLDS)}
 SHORTEST_HOLD = 2  # samples
-LONGER = 1.7  # the estimate is made anew when the samples have grown so much
+LONGER = 1.7, 1.3  # times the samples, for a new estimate; the second if time is short
+QUICKER = 0.85  # of the last response time: the levels are still growing
 BLOCK = 2  # response times between two changes of the levels' scale
 GROWTH, CUT, LARGEST = 1.15, 0.75, 3.0  # of that scale
 CALM, BEYOND = 0.4, 0.3  # margins: a spread around the goal that is too small; too far out
@@ -28,6 +29,7 @@ OVERTIME, NEAR = 2.0, 0.25  # times a record's length, to come within so many ma
 DWELL = 1.3  # the tour is a sine of this size, cut off at one
 STALLED = 8  # response times without getting nearer to the reference
 ONE_SAMPLE = 0.3  # a time scale below this many samples leaves 4 % of a step for the second
+SHOWS_SIGN = 600  # samples, in which a signed reading has surely been below zero
 DESCENT = 12  # response times in which a load is set down, at least
 CARRIED = 0.02  # of the input's range: a mean level that holds up a load
 
@@ -53,7 +55,7 @@ class Exciter:
         self._rig, self._monitor = rig, Monitor(rig)
         self._random = np.random.default_rng([rig.config.seed, 2, earlier])
         self._scale, self._block, self._misses = 0.7, len(rig), list[float]()
-        self._phase, self._outside = 0.0, self._envelope.outside()
+        self._quickens, self._phase, self._outside = True, 0.0, self._envelope.outside()
 
     @property
     def _envelope(self) -> Envelope:
@@ -99,8 +101,6 @@ class Exciter:
             raise refusals.DeadOutput(j, None if np.ptp(y[:, j]) else float(y[0, j]))
         check_room(rig)
         for j, character in enumerate(rig.estimate.characters):
-            if is_unsigned(rig.history.records(0, levels=True), j):
-                raise refusals.Unsigned(j)
             if (
                 character.kind == "settles"
                 and character.delay < 4
@@ -122,7 +122,7 @@ class Exciter:
             self._phase += 2 * np.pi * (len(rig) - first - done) / period
 
     def _has_toured(self) -> bool:
-        """Whether the rig has been near both ends of its reference, or there is no time for that."""
+        """Whether the rig has been near both ends of its reference, as far as that can be asked."""
         rig, margin = self._rig, self._envelope.margin
         y = rig.history.outputs(len(rig) - (rig.arrived or 0))
         low, high = np.clip(rig.space.range, *self._envelope.goals)
@@ -155,16 +155,21 @@ class Exciter:
         if len(rig) - self._block >= BLOCK * time:
             self._rescale()
         since = len(rig) - rig.estimated_at
-        unsure = (
-            envelope.pressed or rig.estimate.uncertainty > 0.2 or not rig.estimate.answering.all()
+        unsure = envelope.pressed or self._quickens or rig.estimate.uncertainty > 0.2
+        unsure = unsure or not rig.estimate.answering.all()
+        due = len(rig) > LONGER[rig.budget.tight] * rig.estimated_at or (
+            unsure and since > max(time, len(rig) / 8)
         )
-        due = len(rig) > LONGER * rig.estimated_at or (unsure and since > max(time, len(rig) / 8))
         outside = envelope.outside()
         self._outside = outside if escapes else np.minimum(outside, self._outside)
         if (
             estimate := rig.refine((due or escapes) and self._monitor.calm)
         ) and estimate.answering.any():
+            self._quickens = estimate.response_time < QUICKER * time
             rig.adopt(estimate)
+            for j in np.flatnonzero((rig.space.range[0] < 0) & (len(rig) > SHOWS_SIGN)).tolist():
+                if is_unsigned(history.records(0, levels=True), j):
+                    raise refusals.Unsigned(j)
 
     def _rescale(self) -> None:
         rig, envelope, space = self._rig, self._envelope, self._rig.space

@@ -187,7 +187,8 @@ def _by_error(found: list[Candidate]) -> Iterator[Candidate]:
     yield good[-1]
     limit = TOO_SLOW * good[-1].error
     yield from takewhile(
-        lambda c: c.error < limit, islice(filter(_promising, gentler), MOST_TRIES - 1)
+        lambda c: c.error < limit and c.response.settling_time < np.inf,
+        islice(filter(_promising, gentler), MOST_TRIES - 1),
     )
 
 

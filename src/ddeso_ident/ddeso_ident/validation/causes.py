@@ -156,7 +156,7 @@ def is_unsigned(records: Sequence[Record], j: int) -> bool:
     own = np.concatenate([y[:, j] for _, y in records])
     if abs(own.min()) > 5 * EDGE * np.ptp(own):
         return False
-    spans = [(u, y[:, j]) for u, y in records if len(u) > 20 * PAST]
+    spans = [(u, y[:, j]) for u, y in records if len(u) > 10 * PAST]
     if not spans:
         return False
     u, size = (each[:MOST_ROWS] for each in max(spans, key=lambda span: len(span[0])))
