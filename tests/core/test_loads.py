@@ -1,12 +1,21 @@
 """The tuned loop answers loads within its bound, and learns only what is there."""
 
+import control
 import numpy as np
 import pytest
 
 import commissioned
 from commissioned import level, loop, run, tuned
 from ddeso_config import config as configs
-from ddeso_core import ConfigError, Controller, DataError, Model, identify
+from ddeso_core import (
+    ConfigError,
+    Controller,
+    DataError,
+    Model,
+    identify,
+    linear_controller,
+    linear_rig,
+)
 from ddeso_core.estimation.loads import Outlook
 from ddeso_ident.tuning import margins
 from ddeso_rig import messages
@@ -38,12 +47,22 @@ def test_steps_of_the_load_cost_far_less_than_with_the_plan_alone(name, share):
 def test_another_gain_leaves_the_loop_stable_even_where_it_meets_its_limits(name, gain):
     assert held(name, steps, 800, gain).error(200) < 2.3 * held(name, steps, 800).error(200)
     rig = RIGS[name](run=1)
-    wide = run(loop(name), rig, 3 * by_hand.reference(rig, "square", 700), gain=gain)
+    wide = run(loop(name), rig, 4 * by_hand.reference(rig, "square", 700), gain=gain)
     assert np.abs(wide.u).max() == pytest.approx(6)
     assert np.abs(wide.errors[-100:-40]).max() < 0.01
 
 
-@pytest.mark.parametrize("name", ["Heater", "Gantry"])
+@pytest.mark.parametrize("frequency", [0.25, 0.3, 0.42, 0.6, 0.8])
+def test_a_sine_that_noise_half_hides_meets_the_calm_or_the_brisk_law(frequency):
+    own, z = loop("Heater"), np.exp(1j * frequency)
+    plant = control.ss(*linear_rig(own.model))(z)
+    laws = (control.ss(*linear_controller(own, at_rest=calm))[0, 1](z) for calm in (True, False))
+    low, high = sorted(1 / abs(1 - law * plant) for law in laws)
+    assert 0.85 * low < commissioned.injected_sensitivity("Heater", frequency) < 1.1 * high
+    assert high <= 2
+
+
+@pytest.mark.parametrize("name", ["Servo", "Gantry"])
 def test_the_stated_sensitivity_is_that_of_sine_injection(name):
     model, config = tuned(name)
     stated = margins.peak_sensitivity(model, margins.law_gains(model, config)[-1])

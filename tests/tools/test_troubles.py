@@ -36,7 +36,7 @@ def test_a_frozen_encoder_stops_the_run_and_says_so(run, ddeso, transport):
 
 
 def test_the_rule_is_a_setting(run):
-    printed = run("Frozen", 4, "--no-ros", "--set=guard.stop_when_lost=false").out
+    printed = run("Frozen", 4.5, "--no-ros", "--set=guard.stop_when_lost=false").out
     assert int(re.search(r"saturated steps (\d+)", printed)[1]) > 140
 
 

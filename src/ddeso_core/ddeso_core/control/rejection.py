@@ -148,7 +148,7 @@ def design(model: Model, plan: Array, weight: Array, spans: Array, peak: float) 
     doubts = np.eye(m, len(plan.T), (model.past - 1) * m) * OWN_MOVES / (SLIGHT * spans[:, None])
     depth = model.past - model.delay
     moves, tests = np.vstack([brisk, later[m:]]), _tests(model, rows, spans)
-    return Rejection(moves, brisk - calm, tests, doubts, depth // 4 + 1)
+    return Rejection(moves, brisk - calm, tests, doubts, depth // 2 + 1)
 
 
 def _later(

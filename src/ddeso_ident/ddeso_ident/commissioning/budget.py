@@ -24,6 +24,7 @@ class Budget:
 
     Attributes:
         hard: `commissioning.rig_time`, or infinity.
+        fewest: What any model needs.
         time_scale: The rig's slowest, with its delay.
         records: What the records would take if time were no matter.
         wanted: What the rig asks for in all. Like the last two, it is NaN while it is not known.
@@ -37,11 +38,11 @@ class Budget:
         seconds, signals = config.commissioning.rig_time, config.signals
         self.hard = math.inf if seconds is None else math.floor(seconds / self._sample_time + 1e-9)
         self.time_scale = self.records = self.wanted = self._usual = math.nan
-        self._fewest = FEWEST * (len(signals.inputs) + len(signals.outputs))
-        if self.hard < self._fewest:
+        self.fewest = FEWEST * (len(signals.inputs) + len(signals.outputs))
+        if self.hard < self.fewest:
             raise ConfigError(
                 f"commissioning.rig_time is too short: {seconds:g} s are {self.hard} samples. This "
-                f"rig needs at least {self._fewest * self._sample_time:g} s, and more if it is "
+                f"rig needs at least {self.fewest * self._sample_time:g} s, and more if it is "
                 "slow. Give that, or leave the setting out."
             )
 
@@ -57,7 +58,7 @@ class Budget:
         trial = min(self._period, max(LONGEST, 2 * TRIAL_RESPONSES * response)) + RESTING
         self._usual = self.records + USUAL_TRIALS * (trial + TRIAL_RESPONSES * response)
         slow = min(max(HOUR / self._sample_time, FEWEST_SCALES * scale), MOST_SCALES * scale)
-        self.wanted = min(max(slow, BRIEF / self._sample_time, self._fewest), self._usual)
+        self.wanted = min(max(slow, BRIEF / self._sample_time, self.fewest), self._usual)
 
     @property
     def total(self) -> float:
@@ -77,7 +78,7 @@ class Budget:
     def for_records(self, first: int) -> float:
         """What the records may take, if they begin with that sample."""
         planned = (1 - TRIALS) * self.total
-        least = min(planned / 2, (1 - TRIALS) * (self.hard - first))
+        least = min(planned / 2.5, (1 - TRIALS) * (self.hard - first))
         return min(self.records, max(planned - first, least)) if self.tight else self.records
 
     def caution(self) -> str:

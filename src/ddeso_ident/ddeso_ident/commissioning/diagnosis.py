@@ -14,6 +14,7 @@ from ddeso_ident.validation.causes import is_unsigned
 CHECKS = 5  # in a response time
 FAINT = 0.35  # of the expected effect: an output that shows less is in doubt
 DOUBT = 5.0  # so many checks in a row that clearly show this call for a push
+FADES = 0.95  # of that doubt, in each check
 WARIER, WARIEST = 1.2, 2.0  # times as many after each false alarm, and after all of them
 HIT = 4.0  # usual surprises: at the end of all that was seen, so much less is a collision
 ANSWER = 0.25  # of the margin: a movement that counts as an answer, if the sensor shows it well
@@ -58,7 +59,7 @@ class Monitor:
         far = (np.abs(effect - shown) > np.maximum(SURE * usual, rig.space.margin(rig.visible))) & (
             estimate.uncertainty < TRUSTED
         )
-        self._doubt = np.maximum(self._doubt + evidence, (stale | far) * self._bar)
+        self._doubt = np.maximum(FADES * self._doubt + evidence, (stale | far) * self._bar)
         self._short = (self._short + effect - shown) * (self._doubt > 0)
         way = np.sign(effect - shown)
         at_end = np.abs(y[-1] - np.where(way > 0, self._seen[1], self._seen[0])) <= rig.visible

@@ -45,7 +45,7 @@ class Experiment:
         start: `(outputs,)`, the first measurement.
         guess: The newest estimate, which may be far off. None before the first.
         envelope: None until an estimate is good enough to steer by. `estimate` is then that one.
-        arrived: The number of the sample from which on the rig has been in its zone, once it is.
+        arrived: The number of the sample at which the rig was first in its zone, once it has been.
         in_doubt: Whether it is in doubt that the rig still answers.
         first_forecast: The samples that the user was first told to expect, or NaN.
         lapses: How often a sample was lost or a command came late.
@@ -107,12 +107,17 @@ class Experiment:
         self.guess, self._pending = self._pending.result(), None
         return self.guess
 
+    @property
+    def refining(self) -> bool:
+        """Whether an estimate is being made."""
+        return self._pending is not None
+
     def _for_estimate(self) -> list[Record]:
         """Once it can, it leaves out the start: a rig far from its reference may differ."""
         known = self.envelope is not None
+        spare = min(FORGOTTEN * len(self), len(self) - self.budget.fewest / 2)
         first = (
-            min(round(FORGOTTEN * len(self)), len(self) if self.arrived is None else self.arrived)
-            * known
+            round(max(min(spare, math.inf if self.arrived is None else self.arrived), 0)) * known
         )
         pieces = self.clear(self.history.records(first, levels=True))
         longest = max((len(u) for u, _ in pieces), default=0)

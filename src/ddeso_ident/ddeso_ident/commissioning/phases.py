@@ -115,7 +115,8 @@ class Work:
             delay := rig.estimate.structure.delay
         ) > LONGEST_WINDOW - 2 * modelling.SHORTEST_HORIZON:
             raise refusals.FastSampling(delay)
-        pieces = [*self._earlier, *rig.history.records(rig.arrived or 0)]
+        first = max(min(rig.arrived or 0, len(rig) - rig.budget.fewest), 0)
+        pieces = [*self._earlier, *rig.history.records(first)]
         yield from self._note_stops(pieces)
         pieces, names = self._clear(pieces), [f"records/{taken.name}" for taken in self.records]
         try:

@@ -19,6 +19,7 @@ KINDS = {"fast": (0.05, 1.0), "slow": (0.4, HOLDS)}
 SHORTEST_HOLD = 2  # samples
 LONGER = 1.7, 1.3  # times the samples, for a new estimate; the second if time is short
 QUICKER = 0.85  # of the last response time: the levels are still growing
+ROUGH = 0.2  # an uncertainty with which an estimate may be wrong altogether
 BLOCK = 2  # response times between two changes of the levels' scale
 GROWTH, CUT, LARGEST = 1.15, 0.75, 3.0  # of that scale
 CALM, BEYOND = 0.4, 0.3  # margins: a spread around the goal that is too small; too far out
@@ -74,8 +75,7 @@ class Exciter:
             gaps = envelope.outside() * rig.estimate.answering
             if not gaps.any() and rig.arrived is None:
                 inside = np.clip(seen := rig.history.outputs(len(rig)), *envelope.zone) == seen
-                outside = np.flatnonzero(~inside[:, rig.estimate.answering].all(axis=1))
-                rig.arrived = outside[-1] + 1 if len(outside) else 0
+                rig.arrived = int(inside[:, rig.estimate.answering].all(axis=1).argmax())
                 self._monitor = Monitor(rig)
             if gaps.max() < nearest - 0.25 or envelope.pressed:
                 nearest, since = gaps.max(), len(rig)
@@ -154,21 +154,28 @@ class Exciter:
         self._misses.append(float(np.abs((history.y - goal) / envelope.margin).max()))
         if len(rig) - self._block >= BLOCK * time:
             self._rescale()
-        since = len(rig) - rig.estimated_at
-        unsure = envelope.pressed or self._quickens or rig.estimate.uncertainty > 0.2
-        unsure = unsure or not rig.estimate.answering.all()
-        due = len(rig) > LONGER[rig.budget.tight] * rig.estimated_at or (
-            unsure and since > max(time, len(rig) / 8)
-        )
         outside = envelope.outside()
         self._outside = outside if escapes else np.minimum(outside, self._outside)
-        if (
-            estimate := rig.refine((due or escapes) and self._monitor.calm)
-        ) and estimate.answering.any():
-            self._quickens = estimate.response_time < QUICKER * time
-            rig.adopt(estimate)
+        yield from self._learn(escapes)
+
+    def _learn(self, escapes: bool) -> Steps[None]:
+        """Renews the estimate when that is due. A rig that `escapes` it is let go meanwhile."""
+        rig, old = self._rig, self._rig.estimate
+        since, rough = len(rig) - rig.estimated_at, old.uncertainty > ROUGH
+        unsure = rough or self._envelope.pressed or self._quickens or not old.answering.all()
+        due = len(rig) > LONGER[rig.budget.tight] * rig.estimated_at
+        due |= unsure and since > max(old.response_time, len(rig) / 8)
+        new = rig.refine(
+            (due or escapes) and (self._monitor.calm or (rough and (escapes or not rig.in_doubt)))
+        )
+        while escapes and rough and rig.refining:
+            yield rig.command(rig.space.safe)
+            new = rig.refine(False)
+        if new and new.answering.any():
+            self._quickens = new.response_time < QUICKER * old.response_time
+            rig.adopt(new)
             for j in np.flatnonzero((rig.space.range[0] < 0) & (len(rig) > SHOWS_SIGN)).tolist():
-                if is_unsigned(history.records(0, levels=True), j):
+                if is_unsigned(rig.history.records(0, levels=True), j):
                     raise refusals.Unsigned(j)
 
     def _rescale(self) -> None:
