@@ -102,6 +102,15 @@ def test_the_version_2_sample_loads_with_every_kind_and_is_saved_as_it_was(path)
     assert path.read_text("utf-8") == sample.read_text("utf-8")
 
 
+def test_the_version_4_sample_gets_its_predictors_from_its_dynamics(path):
+    sample = SAMPLE.with_name("model_v4.yaml")
+    model = Model.load(sample)
+    assert (model.delay, model.past, model.horizon) == (6, 35, 26)
+    assert model.predictor.gamma[-1, 0] == pytest.approx(0.60487557)
+    model.save(path)
+    assert path.read_text("utf-8") == sample.read_text("utf-8")
+
+
 def test_the_version_3_sample_loads_with_its_map_and_is_saved_as_it_was(path):
     sample = SAMPLE.with_name("model_v3.yaml")
     model = Model.load(sample)

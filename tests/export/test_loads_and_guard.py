@@ -7,7 +7,7 @@ import exported
 import rigs
 from commissioned import level, tuned
 from ddeso_config import config as configs
-from faulty_rigs import failing
+from faulty_rigs import FAULTS, failing
 from plant_sim.gallery import RIGS, by_hand
 
 TOOLS = ["gcc"]
@@ -63,6 +63,20 @@ def test_a_lost_rig_gets_the_safe_input_for_good(tmp_path, fault, mode):
         tmp_path, study("Servo", wanted, kind, **{"controller.compensation": mode})
     )
     assert (set(statuses[330:]), u[330:].any()) == ({"lost"}, False)
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("name", ["Heater", "Conveyor"])
+def test_a_fault_on_a_still_set_point_stops_both_at_the_same_step(tmp_path, name, fault):
+    wanted = np.vstack([level(RIGS[name](), 600), level(RIGS[name](), 300, -0.5)])
+    own = study(name, wanted, failing(RIGS[name], fault, 450), **{"guard.output_limits": None})
+    assert agreed(tmp_path, own)[2][-1] == "lost"
+
+
+def test_an_overloaded_rig_is_stopped_by_neither(tmp_path):
+    own = study("Heater", level(RIGS["Heater"](), 900), load=lambda k: -0.56 * (400 < k < 600))
+    _, u, statuses = agreed(tmp_path, own)
+    assert (u[450:590].min() > 95, "lost" in statuses) == (True, False)
 
 
 def test_a_wild_reading_is_bridged_and_a_second_beyond_the_limits_stops(tmp_path):

@@ -159,7 +159,9 @@ class IdentificationSettings(Section):
         None, "Samples looked ahead; by default 20, or more if the rig is sampled fast."
     )
     observer_window: Window | None = setting(None, "The observer's samples; by default `past`.")
-    regularisation: Positive | None = setting(None, "By default chosen on held-out data.")
+    regularisation: Positive | None = setting(
+        None, "Of `ddeso identify`. By default chosen on held-out data."
+    )
     actuator: str | list[str] = setting(
         "auto",
         "`auto`, `none`, or any of `band`, `curve`, `gain`, `load`, `friction` and `backlash` "

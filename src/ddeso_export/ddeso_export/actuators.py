@@ -16,7 +16,7 @@ from ddeso_core.actuators import KINDS, Band, GainMap, LoadMap
 from ddeso_core.actuators.kind import MotionPart, Shape
 from ddeso_core.arrays import Array
 from ddeso_core.control import heading, parking, rejection
-from ddeso_core.estimation import changes, drift, edges, factors, swings, watch, waves
+from ddeso_core.estimation import changes, drift, edges, factors, stillness, swings, watch, waves
 from ddeso_core.estimation.observer import ObserverConstants
 from ddeso_export import loads
 from ddeso_export.programme import on_history
@@ -32,7 +32,7 @@ def source(kind: str) -> Any:
 def constants(sources: str) -> dict[str, float]:
     """The value of each name such as PARKING_WANDER in the C text: `WANDER` of `parking`."""
     homes = [changes, drift, edges, factors, glitches, heading, parking, rejection, swings]
-    homes += [watch, waves]
+    homes += [stillness, watch, waves]
     modules = {each.__name__.rpartition(".")[2]: each for each in homes}
     modules |= {name: import_module(kind.__module__) for name, kind in KINDS.items()}
     used = re.findall(rf"\b({'|'.join(modules).upper()})_([A-Z_]+)\b", sources)

@@ -47,7 +47,7 @@ def footprint(data: Data, headers: str) -> Footprint:
     free += forecast.multiplications(data)
     forecasts = data["TESTS"] + m * (1 + data["MAPS"] + 2 * data["FOLLOWS"])
     free += forecasts * data["COLUMNS"] + 20 * channels
-    free += m * data["WATCHED"] * (2 * channels + 8 * m)
+    free += 2 * m * data["WATCHED"] * (2 * channels + 8 * m)
     # A step may end a window, weigh its share of the candidate edges, and end a block of loads.
     tasks, taps, tones = 2 * knots // data["WINDOW"] + 1, data["TAPS"] + BLOCK, data["TONES"]
     adaptation = data["ADAPTS"] * m * (span * (2 * channels + 14) + tasks * (9 * span + 5 * knots))

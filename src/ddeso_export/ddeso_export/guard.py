@@ -1,4 +1,4 @@
-"""The guard, as data for `ddeso_guard.c`."""
+"""The guard, as data for `ddeso_guard.c` and `ddeso_watch.c`."""
 
 import numpy as np
 
@@ -28,10 +28,14 @@ def describe(data: Data, model: Model, config: Config, settings: Settings) -> No
         ("mean", "From the effective inputs to their mean, as the outputs show it by now."),
         ("motion", "From the outputs to the input that such a motion takes."),
         ("marks", "The commands beyond which an input counts as at its limit."),
+        ("near", "The distance from a mark within which it counts as near a limit."),
         ("span", "The range of each effective input."),
         ("least", "The least shortfall that counts."),
         ("idle", "The effective input of the safe input."),
         ("output", "The output that each input moves most."),
+        ("sign", "Of that output's answer."),
+        ("slack", "The move of the effective input that a still reading must follow,"),
+        ("wait", "within so many steps."),
     ):
         if own:
             data.table(f"watch_{name}", getattr(own, name), meaning)

@@ -15,9 +15,12 @@ class Drawn:
     Attributes:
         load: `(inputs,)`, a force in the scale of `physics`. It may be set at any time.
         gain: A factor on what the actuator gives. Likewise.
+        blocked: Nothing moves. Likewise.
         true: The outputs without the sensor's error, in the scale of `physics`.
         extremes: The lowest and the highest that they have been.
     """
+
+    blocked = False
 
     def __init__(self, seed=0, number=0, run=0, later=0):
         self.seed, self.number = seed, number
@@ -71,9 +74,9 @@ class Drawn:
         self.u = (np.asarray(u, float) - safe) / size
 
     def advance(self, seconds):
-        p.advance(
-            *self.matrices, self.table, self.x, self.pipe, self.k, self.u, self.load, self.gain
-        )
+        if not self.blocked:
+            state = self.x, self.pipe, self.k
+            p.advance(*self.matrices, self.table, *state, self.u, self.load, self.gain)
         self.k += 1
         self._sense()
         np.minimum(self.extremes[0], self.true, out=self.extremes[0])

@@ -159,9 +159,8 @@ class Hold:
             elif not self._stays:
                 return None
             elif max(abs(self._mean) * self._count, abs(self._lately) * self._steps) > self._least:
-                self._held = (
-                    self._mean if known and chain.parts and rest.close >= self._steps else None
-                )
+                flawed = len(chain.parts) > bool(chain.change)
+                self._held = self._mean if known and flawed and rest.close >= self._steps else None
             elif crosses or (known and chain.motion_parts):
                 self._held = 0.0
         return self._held

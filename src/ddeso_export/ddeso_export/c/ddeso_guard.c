@@ -48,71 +48,6 @@ static void bridge_glitches(ddeso_bridge *bridge, const real *u, real *y)
 }
 #endif
 
-#if DDESO_WATCHED
-/* Whether the outputs make no headway although this input, at its limit on that side, pushes. */
-static int falls_short(const ddeso_state *state, int i, real side)
-{
-    const ddeso_observer *observer = &state->observer;
-    const int last = newest_sample(observer), first = last + 1 - DDESO_WATCHED;
-    real y[DDESO_OUTPUTS], push = 0, headway = 0;
-    if (observer->seen < DDESO_WATCHED) return 0;
-    for (int j = 0; j < DDESO_OUTPUTS; j++) {
-        const real *samples = observer->samples[DDESO_INPUTS + j] + first;
-        y[j] = samples[DDESO_WATCHED - 1];
-        for (int k = 0; k < DDESO_WATCHED; k++) {
-            headway += side * ddeso_watch_motion[i][k][j] * (samples[k] - y[j]);
-        }
-    }
-    for (int c = 0; c < DDESO_INPUTS; c++) {
-        const real weight = state->is_learned ? state->actuator[c].factors.weight : 1;
-        const real held = ddeso_holding(c, y) - ddeso_mapped_load(c, y);
-        const real still = weight * held / ddeso_mapped_gain(c, y);
-        for (int k = 0; k < DDESO_WATCHED; k++) {
-            const real v = ddeso_as_fitted(c, observer->samples[c][first + k]);
-            push += side * ddeso_watch_mean[i][k][c] * (v - still);
-        }
-    }
-    const real v = ddeso_as_fitted(i, observer->samples[i][last]), least = ddeso_watch_least[i];
-    const real since = side * (v - ddeso_as_fitted(i, state->watch[i].command));
-    headway *= (state->is_learned ? state->actuator[i].factors.inertia : 1) / ddeso_mapped_gain(i, y);
-    const real shortfall = push - headway, most = WATCH_MOST_GAIN * push;
-    const real beyond = larger(smaller(push, most) - headway, headway - larger(push, most));
-    if (beyond > WATCH_WILD * ddeso_watch_span[i] + least) return 1;
-    /* A rig with less gain also falls short, but it has at least moved since the input rose. */
-    const real drive = magnitude(v - ddeso_watch_idle[i]);
-    const int is_clear = shortfall > WATCH_WRONG_GAIN * drive || since > least;
-    return is_clear && push > 0 && headway < WATCH_HEADWAY * push && shortfall > least;
-}
-
-/* The status with which to stop, or 0. */
-static int reason_to_stop(ddeso_state *state, const real *u, const real *y)
-{
-    int found = 0;
-    for (int i = 0; i < DDESO_INPUTS; i++) {
-        ddeso_watch *own = state->watch + i;
-        const int j = ddeso_watch_output[i], is_high = u[i] >= ddeso_watch_marks[i][1];
-        const real unmoved = WATCH_UNMOVED * ddeso_rest_tolerance[j];
-        if (state->observer.seen == 1) ddeso_zero(own, sizeof *own);
-        if (state->observer.seen == 1 || magnitude(y[j] - own->place) > unmoved) {
-            own->place = y[j];
-            own->command = u[i];
-        }
-        const int side = is_high ? 1 : -(u[i] <= ddeso_watch_marks[i][0]);
-        if (side && falls_short(state, i, (real)side)) {
-            own->suspicion += 1;
-            if (own->suspicion >= DDESO_PATIENCE && !found) found = DDESO_LOST;
-        } else {
-            own->suspicion = larger(own->suspicion - WATCH_FORGIVEN, 0);
-        }
-        const int is_watched = DDESO_MINDS_SWINGS && (side || own->swings.side);
-        if (is_watched && ddeso_oscillates(&own->swings, i, side, u[i], y[j], state->asked[j])) {
-            found = found ? found : DDESO_OSCILLATING;
-        }
-    }
-    return found;
-}
-#endif
-
 static ddeso_status refused(ddeso_status status, real *u)
 {
     for (int i = 0; i < DDESO_INPUTS; i++) u[i] = ddeso_safe_input[i];
@@ -143,7 +78,7 @@ ddeso_status ddeso_step(ddeso_state *state, const ddeso_real *u_applied, const d
     }
     const ddeso_status status = ddeso_control(state, applied, seen, reference, rows, u);
 #if DDESO_WATCHED
-    state->stopped = reason_to_stop(state, applied, seen);
+    state->stopped = ddeso_reason_to_stop(state, applied, seen);
     if (state->stopped) return refused((ddeso_status)state->stopped, u);
 #endif
     return status;

@@ -97,6 +97,11 @@ void ddeso_fit_add(ddeso_fit *fit, real block[4][WAVES_BLOCK]);
 /* The factors to go on with. */
 ddeso_factors ddeso_revised(ddeso_fit *fit, int input, ddeso_factors now);
 
+/* ddeso_watch.c */
+
+/* The status with which to stop, or 0. */
+int ddeso_reason_to_stop(ddeso_state *state, const real *u, const real *y);
+
 /* ddeso_swings.c */
 
 /* Whether the loop oscillates. `side` is the limit that the command is at: 1, -1, or 0 for none. */

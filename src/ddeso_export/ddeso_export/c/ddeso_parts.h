@@ -216,9 +216,18 @@ typedef struct {
     int side, age, has_left;
 } ddeso_swings;
 
-/* Where an input last moved its output, with which command, and for how long it has failed to. */
+/* For how long a reading repeats itself, and whether it had noise. */
 typedef struct {
-    ddeso_real place, command, suspicion;
+    ddeso_real last, lowest, finest, change, lively;
+    int32_t stands, longest, shortest;
+} ddeso_stillness;
+
+/* What an input did when its output last moved, and for how long that has failed to answer. */
+typedef struct {
+    ddeso_real smooth, place, way, travel, command, headway, lowest, highest, suspicion;
+    ddeso_real rested, away, followed, dose;
+    int32_t age, crept, ignored;
+    ddeso_stillness stillness;
     ddeso_swings swings;
 } ddeso_watch;
 

@@ -16,7 +16,7 @@ from ddeso_core.identification.predictors import Predictor
 from ddeso_ident.commissioning.character import RISE, Character, characters, step_responses, time_to
 
 HIGHEST_ORDER = 4
-ANSWERS, ALSO = 20.0, 6.0  # times what chance explains: of the first output, and of any other
+ANSWERS = 20.0  # of the fit's evidence; a wandering output that no input moves gets about 5
 TRUST = 1.6  # times the furthest level so far: how far the next may go
 TRUSTED = 0.1  # an uncertainty below which the next fit starts from this one
 SHORTEST_RESPONSE = 4  # samples
@@ -78,7 +78,6 @@ def estimated(
     dynamics, (m, p) = fitted.dynamics, (s.shape[1] for s in records[0])
     u, y = (np.vstack([signal[lead:] for signal in each]) for each in zip(*records, strict=True))
     plant, span, answering = dynamics.plant, dynamics.span, fitted.evidence > ANSWERS
-    answering = fitted.evidence > ALSO if answering.any() else answering
     shown = answering if answering.any() else ~answering
     steps = step_responses(plant, 2 * len(u) + lead)
     own = steps[:, shown] * np.minimum(TRUST * span, np.ptp(levels, axis=0)) / 2

@@ -14,6 +14,7 @@ from ddeso_core import ConfigError, Model
 from ddeso_core.arrays import Array, weight_matrix, widened
 from ddeso_core.control import stability
 from ddeso_core.control.pid import PID, Gains, PidLaw
+from ddeso_core.control.rejection import LOAD
 from ddeso_ident import shafts
 from ddeso_ident.tuning import pid_forecast
 from ddeso_ident.tuning.forecast import FASTEST
@@ -161,7 +162,9 @@ class _Search:
         haste = speed / (FASTEST * shafts.speed_limit(self._config))
         spans = np.ptp(self._limits.input_limits, axis=0)
         rough = np.abs(np.diff(u[-manoeuvre.resting :], axis=0)).mean(axis=0) / spans / ROUGH
-        loaded = self.linear_costs(genes)
+        # The integral must also carry the command across what is left of a dead zone.
+        across = (1 - gains.actuator_share) * np.ptp(model.dead_zone, axis=1) / (LOAD * spans)
+        loaded = self.linear_costs(genes) + np.log10(1 + across.mean(axis=1) / 2)
         for n in range(len(genes)):
             score = manoeuvre.score(u[:, n], y[:, n], period)
             worst = max(haste[n], rough[n].max(), (score.travel * period / spans).max() / ROUGH)
