@@ -181,12 +181,13 @@ def test_armed_hardware_is_recorded_and_ends_at_zero_volts(processes, tmp_path):
     trace = tmp_path / "trace.jsonl"
     env = standin(trace, clock="commands")
     run = processes.ddeso("commission", "qube3", "--out", "out", "--arm", env=env)
-    # The watch has passing doubts until about sample 700, and a stop in one drops the record.
     wait(lambda: trace.exists() and trace.read_bytes().count(b'"event": "sample"') > 1000)
     assert run.end(signal.SIGINT) == 1
-    assert "records are kept" in run.output
+    assert re.search("records are kept|in hand is kept apart", run.output)
+    assert re.match(r"Until the rig answers, the probe may hold .* for [\d.]+ s each", run.output)
     assert board_trace(trace, "write")[-1]["volts"] == 0
-    assert np.ptp(read_records(tmp_path / "out/records/1-fast").records[0][1]) > 0.1
+    (bag,) = tmp_path.glob("out/*/1-fast*")
+    assert np.ptp(read_records(bag).records[0][1]) > 0.1
 
 
 def test_the_worker_returns_results_and_errors_and_can_be_ended_while_it_computes():

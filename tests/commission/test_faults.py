@@ -1,11 +1,17 @@
 """Commissioning meets a rig that fails, one with end stops, and records of another rig."""
 
+import os
+import signal
+from typing import ClassVar
+
 import numpy as np
 import pytest
 import yaml
 
 from ddeso_core.errors import RunError
 from ddeso_ident.commissioning import commission, report
+from ddeso_ident.commissioning.diagnosis import Monitor
+from ddeso_ident.readers import read_records
 from faulty_rigs import FAULTS, CountedWheel, Elevator, Stopped, failing, recorded
 from odd_rigs import ODD, configured
 from other_rigs import ALL
@@ -118,3 +124,50 @@ def test_records_of_the_same_rig_are_gone_on_from(earlier):
         "1-fast",
         "2-slow",
     ]
+
+
+def test_ctrl_c_during_a_doubt_keeps_the_record_apart_and_says_so(ddeso, tmp_path, monkeypatch):
+    def interrupted(monitor, *_):
+        os.kill(os.getpid(), signal.SIGINT)
+        while True:
+            yield monitor._rig.space.safe
+
+    (tmp_path / "rig.py").write_text(FREEZES_IN_THE_SECOND_RECORD)
+    values = StickyServo().configuration() | {"python": {"board": "rig.py:Rig"}}
+    (tmp_path / "rig.yaml").write_text(yaml.safe_dump(values))
+    settle = Monitor._settle
+    monkeypatch.setattr(
+        Monitor,
+        "_settle",
+        lambda *given: (interrupted if os.path.exists("out/records/2-slow") else settle)(*given),  # noqa: PTH110
+    )
+    message = ddeso("commission", "rig.yaml", "--out", "out", "--no-ros", status=1).err
+    assert "kept apart, in out/doubtful/2-slow-1, and will not be used" in message
+    assert [path.name for path in (tmp_path / "out/records").iterdir()] == ["1-fast"]
+    assert read_records("out/doubtful/2-slow-1").records
+
+
+class WithCurrent(CleanServo):
+    """Its second output follows the voltage within one sample."""
+
+    outputs: ClassVar = {"angle": "rad", "current": "A"}
+    uncontrolled, output_limits, amplitude = ("current",), ([-3, -0.6], [3, 0.6]), (0.3, 0.0)
+
+    def true_outputs(self):
+        return [*super().true_outputs(), self._u[0] / 2]
+
+
+def test_a_sensor_is_blamed_only_for_a_leap_that_the_rig_could_not_make():
+    with pytest.raises(RunError, match="output limit: current") as stop:
+        commission(configured(WithCurrent()), WithCurrent())
+    assert "sensor" not in str(stop.value)
+
+    class Leaping(CleanServo):
+        samples = 0
+
+        def read(self):
+            self.samples += 1
+            return [9.0] if self.samples > 900 else super().read()
+
+    with pytest.raises(RunError, match="sensor has probably come off"):
+        commission(configured(Leaping()), Leaping())

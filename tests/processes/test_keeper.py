@@ -5,6 +5,7 @@ import signal
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -95,6 +96,28 @@ def test_a_dead_or_frozen_driver_leaves_the_safe_input(calls, processes, tmp_pat
         os.killpg(driver.pid, signal.SIGSTOP if fault == "paused" else signal.SIGKILL)
     rescued(driver, calls)
     assert ("froze" in driver.output) == (fault in ("paused", "interpreter held"))
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
+def test_so_does_one_that_was_given_its_board_as_an_object(calls, processes, number):
+    program = PROGRAM.replace("sys.argv[1], ", "sys.argv[1], __import__('device').Device(), ")
+    driver = processes.start([sys.executable, "-c", program, "rig.yaml", "arm"])
+    wait(lambda: calls() and calls()[-1][2] == "1700.0")
+    os.killpg(driver.pid, number)
+    rescued(driver, calls)
+
+
+def test_an_object_serves_one_run_at_a_time(tmp_path):
+    board, config = motor.ArmBoard(tmp_path / "trace"), configs.from_text("sample_time: 0.01", "")
+    with Rig(config, board), pytest.raises(ConfigError, match="Another run is using this"):
+        Rig(config, board).__enter__()
+
+
+def test_on_windows_the_call_to_switch_off_comes_in_a_box(monkeypatch):
+    windows = mock.Mock()
+    monkeypatch.setattr(keeper.ctypes, "windll", windows, raising=False)
+    keeper._alert(keeper.SWITCH_OFF)
+    assert windows.user32.MessageBoxW.call_args.args[1] == "Switch the rig off!"
 
 
 def test_one_run_has_the_hardware_until_it_is_killed(calls, processes, tmp_path, ddeso):

@@ -27,7 +27,7 @@ LAYERS = [
 ]
 PACKAGES = set().union(*LAYERS)
 # Ubuntu 24.04 has none of these in a version that will do. rosbags brings the last two.
-FROM_PIP = {"osqp", "pydantic", "rosbags", "threadpoolctl", "backports", "lz4"}
+FROM_PIP = {"osqp", "pydantic", "rosbags", "threadpoolctl", "wakepy", "backports", "lz4"}
 OPTIONAL = {"daqp", "mujoco"}
 ROS = re.compile(r"(rclpy|launch\w*|ament\w*|\w+_(msgs|srvs|interfaces))\b")
 POSIX_ONLY = {"fcntl", "grp", "posix", "pty", "pwd", "resource", "syslog", "termios", "tty"}

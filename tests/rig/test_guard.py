@@ -40,6 +40,11 @@ def test_ticks_that_passed_unseen_use_up_the_hold():
     assert guard.tick(skipped=5) == [0]
 
 
+def test_so_do_samples_that_the_board_has_lost_without_a_word():
+    guard = running()
+    assert [guard.tick(lasted=2)[0] for _ in range(3)] == [2, 0, 0]
+
+
 def test_a_refused_source_does_not_inherit_the_motor_but_a_new_one_may():
     guard = running()
     assert not guard.offer(1, 2, [1.0])

@@ -9,7 +9,10 @@ from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError
 from ddeso_core.arrays import Array, limit_pair
+from ddeso_core.estimation.watch import LOST
+from ddeso_ident.silence import Silence
 from ddeso_ident.stabiliser import Stabiliser
+from ddeso_rig.board import safe_input
 from ddeso_rig.messages import COMMAND
 from ddeso_rig.policies import Answer, Policy
 from ddeso_rig.transcript import Commands
@@ -18,13 +21,16 @@ from ddeso_rig.transcript import Commands
 class Excitation:
     """The configured segments, one after the other, from one seed, on top of any stabiliser.
 
+    Attributes:
+        lost: The rig does not answer.
+
     Raises:
         ConfigError: The stabiliser's gains do not fit the rig's channels.
     """
 
     def __init__(self, config: Config) -> None:
         random, inputs = np.random.default_rng([config.seed, 1]), len(config.signals.inputs)
-        parts, middles = [], []
+        parts, middles, holds = [], [], []
         for segment in config.excitation.segments:
             low, high = limit_pair(segment.levels, inputs, "levels")
             shares = random.random((-(-segment.samples // segment.hold), inputs))
@@ -32,11 +38,15 @@ class Excitation:
             parts.append(
                 np.repeat(np.clip(levels, low, high), segment.hold, axis=0)[: segment.samples]
             )
+            holds += [segment.hold] * len(parts[-1])
             middles.append(np.broadcast_to((low + high) / 2, parts[-1].shape))
         self._levels, self._middles = np.vstack(parts), np.vstack(middles)
         self._beyond = config.excitation.return_beyond
         self._stabiliser = Stabiliser(config)
-        self._answered, self._answer = -1, self._levels[0]
+        self._answered, self._answer, self.lost = -1, self._levels[0], False
+        watched = config.signals.controlled if config.guard.stop_when_lost else []
+        safe = np.array(safe_input(config))
+        self._silence = Silence(self._levels, np.array(holds), watched, safe)
 
     def __len__(self) -> int:
         return len(self._levels)
@@ -51,6 +61,7 @@ class Excitation:
             if not elapsed:
                 self._stabiliser.forget()
             self._answered = elapsed
+            self.lost = self.lost or (elapsed > 0 and self._silence.is_lost(elapsed, y))
             self._answer = self._stabiliser.add_to(self._level(elapsed, y), y)
         return self._answer
 
@@ -84,4 +95,6 @@ class ExcitationPolicy(Policy):
                 f"{measurement.names}. Give both nodes the same configuration."
             )
         u = self._excitation.input(measurement.elapsed, measurement.y)
-        return Answer(u, [(COMMAND, self._commands.plain(measurement, u))])
+        command = self._commands.plain(measurement, u)
+        self.lost = command.status = LOST if self._excitation.lost else ""
+        return Answer(None if self.lost else u, [(COMMAND, command)])

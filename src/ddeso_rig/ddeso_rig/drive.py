@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core.errors import DdesoError
+from ddeso_rig.awake import Awake
 from ddeso_rig.board import Board, BoardError, Clock, Reading
 from ddeso_rig.guard import FINAL, STOPPED, Guard
 from ddeso_rig.pacer import LONGEST_SLEEP, Pacer
@@ -21,6 +22,8 @@ BACKLOG = 2000  # samples kept for an owner that has fallen behind
 SWITCH_INTERVAL = 2e-4  # s that another Python thread can keep the loop waiting; 5 ms by default
 HUNG_AFTER = 2.0  # s beyond what a tick and the board's own time-outs may take
 LONGEST_LOOK = 0.25  # s; more between two looks means that the whole process was held up
+JITTER = 0.25  # of a sample: a tick that much short of two counts as two
+SLEEP = "sleep: "
 
 
 class Sample(NamedTuple):
@@ -70,6 +73,7 @@ class DriveLoop:
         self._shafts = [ShaftLimits(config, shaft) for shaft in board.shafts]
         self._bridge = configs.build_bridge(config)
         self._thread: threading.Thread | None = None
+        self._awake, self._ticked = None if clock.simulated else Awake(), time.perf_counter()
         self._enabled = self._leave = self._closing = False
         self._commanded, self._returned = threading.Event(), threading.Event()
         self._hung_after = HUNG_AFTER + 2 * config.sample_time + 4 * board.longest_call
@@ -113,12 +117,13 @@ class DriveLoop:
                 self._write(guard.tick())
             board.advance(self._config.sample_time)
             reading = board.read()
+            self._has_slept()
             skipped += reading.skipped
             reading = self._bridged(reading, skipped)
             self._watch(reading, guard.step + board.delayed + skipped)
             if board.delayed:
                 over = guard.state in FINAL
-                self._write(guard.tick(skipped))
+                self._write(guard.tick(skipped, self._lasted()))
             self._hand_over(reading)
             if over:
                 self._end()
@@ -133,6 +138,7 @@ class DriveLoop:
         self._seen = guard.step
         if self.ended:
             return
+        self._has_slept()
         if self._clock is Clock.LOCK_STEP:
             patience = self._config.guard.give_up_after
             if guard.step and patience and self._still > patience:
@@ -169,6 +175,8 @@ class DriveLoop:
             "the link to it."
         )
         self._leave = self.ended = True
+        if self._awake:
+            self._awake.close()
 
     def _begin(self) -> None:
         try:
@@ -198,6 +206,23 @@ class DriveLoop:
             self._end()
             self._returned.set()
             self._wake()
+
+    def _lasted(self) -> int:
+        """The samples since the last call by the computer's clock, which a board may not count."""
+        before, self._ticked = self._ticked, time.perf_counter()
+        return (
+            int((self._ticked - before) / self._config.sample_time + JITTER) if self._awake else 0
+        )
+
+    def _has_slept(self) -> bool:
+        """Stops an armed run if the computer has. Returns whether that is why it has stopped."""
+        guard = self.guard
+        if self._awake and (seconds := self._awake.slept()) and guard.armed:
+            guard.stop(
+                f"{SLEEP}the computer slept, or stood still, for {seconds:.0f} s, and a board with "
+                "no time-out kept its last input meanwhile. Check the rig, and leave the lid open."
+            )
+        return guard.reason.startswith(SLEEP)
 
     def _pacer(self) -> Pacer:
         return Pacer(self._config.sample_time)
@@ -237,7 +262,8 @@ class DriveLoop:
             self._wake()
 
     def _fail(self, error: BaseException) -> None:
-        self.guard.fail(_reason(error))
+        if not self._has_slept():  # which is then why the board has timed out
+            self.guard.fail(_reason(error))
         self._end()
         if not isinstance(error, BoardError | DdesoError):
             raise error
@@ -258,6 +284,8 @@ class DriveLoop:
             except BaseException as error:
                 if guard.state != STOPPED:
                     guard.fail(_reason(error))
+        if self._awake:
+            self._awake.close()
         self.ended = True
 
 

@@ -9,8 +9,8 @@ over). Its rules:
 
 1. An input is the safe one, or a command that was accepted, clamped to the input limits.
 2. A command is accepted only while armed, for the newest step, once, and from one source.
-3. A command's input is applied for at most `hold_steps` + 1 samples of the plant's time, counting
-   the samples that the loop skipped. The safe input follows.
+3. A command's input is applied for at most `hold_steps` + 1 sample times, counting samples that
+   the loop skipped or the board lost. The safe input follows.
 4. `stopped` and `finished` are final: every later tick gives the safe input.
 5. The guard stops when commands stay away for `give_up_after`, when the loop is too slow for its
    board, and when an output leaves its limits. The first two count from the first command that is
@@ -40,7 +40,7 @@ STOP_BUTTON = "stop button: someone pressed it in the scope."
 SIGNALLED = "by a signal or a shutdown"
 REQUESTS = (STOP_SERVICE, STOP_BUTTON, SIGNALLED)
 NO_ANSWER = (
-    "no answer: an input was at its limit, and the outputs did not follow it. Check the sensor and "
+    "no answer: the outputs did not follow the inputs, or a reading stuck. Check the sensor and "
     "its cable, the amplifier's power, and whether anything blocks the rig. If the rig is meant to "
     "press against something, set guard.stop_when_lost to false."
 )
@@ -82,7 +82,7 @@ class Guard:
         self._patience = math.inf if patience is None else config.steps(patience)
         self.u = self.safe = safe_input(config)
         self.armed, self.missed = armed, False
-        self.step = self.elapsed = self._silent = 0
+        self.step = self.elapsed = self._silent = self._held = 0
         self.counts: Counter[str] = Counter()
         self._phase, self._lateness, self._asked = WAITING, 0.0, False
         self._end: tuple[str, str] | None = None
@@ -150,8 +150,13 @@ class Guard:
         self.counts[fault] += 1
         return False
 
-    def tick(self, skipped: int = 0) -> list[float]:
-        """The input to apply now. `skipped` counts ticks that passed unseen since the last one."""
+    def tick(self, skipped: int = 0, lasted: int = 0) -> list[float]:
+        """The input to apply now.
+
+        Args:
+            skipped: ticks that passed unseen since the last one.
+            lasted: sample times since then, by another clock than the board's.
+        """
         answers, offered = self._offered
         on_time = answers == self.step and not skipped
         self.step += 1 + skipped
@@ -165,9 +170,9 @@ class Guard:
             return self.u
         self.elapsed += 1 + skipped
         if on_time:
-            self._phase, self._silent, self.u = RUNNING, 0, offered
+            self._phase, self._silent, self._held, self.u = RUNNING, 0, 0, offered
         else:
-            self._miss(skipped)
+            self._miss(skipped, max(skipped, lasted - 1))
         if self.elapsed >= self._duration:
             self.finish()
         return self.u
@@ -185,12 +190,13 @@ class Guard:
         if self._silent > max(self._patience, self._settings.hold_steps):
             self.give_up()
 
-    def _miss(self, skipped: int) -> None:
+    def _miss(self, skipped: int, late: int) -> None:
         self.missed = True
         self.counts["missed"] += 1 + skipped
         self._silent += 1 + skipped
+        self._held += 1 + late
         # What is held now lasts until the next tick, which may be as late as this one.
-        if self._phase != WAITING and self._silent + skipped <= self._settings.hold_steps:
+        if self._phase != WAITING and self._held + late <= self._settings.hold_steps:
             self._phase = HOLDING
             return
         self._phase, self.u = WAITING, self.safe

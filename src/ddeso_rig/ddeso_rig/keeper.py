@@ -5,6 +5,7 @@ whatever the sample time. The pipe's end means that the driver has died, and sil
 frozen. A frozen driver is killed first: it may hold the device, and must never drive again.
 """
 
+import ctypes
 import os
 import pickle
 import queue
@@ -13,10 +14,11 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NoReturn
 
 from ddeso_config.claim import Claim
 from ddeso_config.schema import Config
@@ -29,6 +31,7 @@ LONGEST_LOOK = 0.15  # s; a longer one means that the keeper, too, was held up
 RETRY_TIME = 5.0  # s for which a device may stay busy after its driver's death
 START_TIME = 90.0  # s that a keeper may take to start, or to finish an earlier run's rescue
 LEAVING_TIME = 0.5  # s that the end of a run waits for its keeper to go
+SWITCH_OFF = "Switch the rig off!"
 _BEAT, _DRIVING, _SAFE, _UNSAFE, _GONE = b".", b"d", b"s", b"u", b""
 # The driver's own path finds its modules, and lets no file in the working folder hide Python's.
 _START = (
@@ -36,6 +39,7 @@ _START = (
     f"from {__name__} import main; main()"
 )
 _NEW_GROUP, _NO_WINDOW, _OUT_OF_JOB = 0x200, 0x8000000, 0x1000000  # Windows' creation flags
+_ERROR_ON_TOP = 0x10 | 0x10000 | 0x40000  # MB_ICONERROR, MB_SETFOREGROUND and MB_TOPMOST
 _pipes: set[Any] = set()
 
 
@@ -45,17 +49,22 @@ class Keeper:
     Args:
         config: Names the board, and its safe input.
         devices: The board's names.
+        reopen: For a board that the configuration does not name. The keeper is then a fork of this
+            process, so it has the board's objects and handles, as they are now.
 
     Attributes:
         lost: The process has ended before its time.
     """
 
-    def __init__(self, config: Config, devices: Sequence[str]) -> None:
+    def __init__(
+        self, config: Config, devices: Sequence[str], reopen: Callable[[], Board] | None = None
+    ) -> None:
         self.lost, self._over = False, threading.Event()
-        self._child = _spawn()
+        self._child = _Fork(config, devices, reopen) if reopen else _spawn()
         _pipes.add(self._child.stdin)
         self._answer: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-        self._send(pickle.dumps(sys.path) + pickle.dumps((os.getpid(), config, devices)))
+        if not reopen:
+            self._send(pickle.dumps(sys.path) + pickle.dumps((os.getpid(), config, devices)))
         self._thread = threading.Thread(target=self._serve, name="keeper", daemon=True)
         self._thread.start()
 
@@ -139,6 +148,39 @@ def _spawn() -> Any:
         ) from None
 
 
+class _Fork:
+    """A keeper that is a copy of this process, with what `Keeper` uses of a `Popen`."""
+
+    def __init__(self, config: Config, devices: Sequence[str], reopen: Callable[[], Board]) -> None:
+        (words, to_child), (from_child, answers), driver = os.pipe(), os.pipe(), os.getpid()
+        with warnings.catch_warnings():  # of threads, which the keeper does without
+            warnings.simplefilter("ignore", DeprecationWarning)
+            self._id = os.fork()
+        if not self._id:
+            try:
+                os.setsid()
+                os.close(to_child)
+                os.dup2(answers, 1)
+                _keep(os.fdopen(words, "rb", 0), driver, config, devices, lambda _: reopen)
+            finally:
+                os._exit(1)
+        os.close(words)
+        os.close(answers)
+        self.stdin, self.stdout = os.fdopen(to_child, "wb", 0), os.fdopen(from_child, "rb", 0)
+
+    def kill(self) -> None:
+        os.kill(self._id, signal.SIGKILL)
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *_: object) -> None:
+        self.stdin.close()
+        self.stdout.close()
+        with suppress(ChildProcessError):
+            os.waitpid(self._id, 0)
+
+
 def _close_pipes() -> None:
     """A forked child would else hide its parent's death."""
     while _pipes:
@@ -150,13 +192,24 @@ if hasattr(os, "register_at_fork"):
 
 
 def main() -> None:
-    """The keeper's process. It never returns."""
+    """The keeper's process."""
+    driver, config, devices = pickle.load(sys.stdin.buffer)
+    standby = partial(getattr(config, config.plant).standby, config)
+    _keep(sys.stdin.buffer, driver, config, devices, standby)
+
+
+def _keep(
+    pipe: BinaryIO,
+    driver: int,
+    config: Config,
+    devices: Sequence[str],
+    prepare: Callable[[ExitStack], Callable[[], Board]],
+) -> NoReturn:
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK"):
         if hasattr(signal, name):  # a shutdown sends these to the driver and the keeper alike
             signal.signal(getattr(signal, name), lambda *_: None)
     with suppress(AttributeError, OSError):  # a real-time driver that spins must not starve it
         os.sched_setparam(0, os.sched_param(os.sched_getparam(0).sched_priority + 1))
-    driver, config, devices = pickle.load(sys.stdin.buffer)
     answers, terminal = os.dup(1), None
     with suppress(OSError):
         terminal = os.dup(2)
@@ -167,18 +220,26 @@ def main() -> None:
     with suppress(Exception), ExitStack() as stack:
         with suppress(ConfigError):
             stack.enter_context(rescue_claim(devices).take())
-        standby = partial(getattr(config, config.plant).standby, config, stack)
+        standby = partial(prepare, stack)
         try:
             reopen, doubt = standby(), ""
         except Exception as error:
             reopen, doubt = lambda: standby()(), " ".join(str(error).split())
         os.write(answers, f"{doubt}\n".encode(errors="replace"))
-        if cause := _watch(sys.stdin.buffer, driver):
+        if cause := _watch(pipe, driver):
             news = f"\nerror: {cause} {_rescue(reopen, safe_input(config))}\n"
     if news and terminal is not None:
         with suppress(OSError):
             os.write(terminal, news.encode(errors="replace"))
+    if SWITCH_OFF in news:
+        _alert(news.strip())
     os._exit(0)  # the board's threads and exit handlers must not run on, beside the next run
+
+
+def _alert(news: str) -> None:
+    """On Windows it has no console, so that closing the driver's cannot end it. It shows a box."""
+    if windows := getattr(ctypes, "windll", None):
+        windows.user32.MessageBoxW(None, news, "ddeso", _ERROR_ON_TOP)
 
 
 def _watch(pipe: BinaryIO, driver: int) -> str:
@@ -224,7 +285,7 @@ def _rescue(reopen: Callable[[], Board], safe: list[float]) -> str:
             board.enable(False)
         except Exception as error:
             if time.monotonic() > deadline:
-                return f"Switch the rig off! The keeper could not write the safe input: {error}"
+                return f"{SWITCH_OFF} The keeper could not write the safe input: {error}"
             time.sleep(BEAT_TIME)
         else:
             return "The keeper has written the safe input."

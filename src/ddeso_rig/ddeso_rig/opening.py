@@ -1,13 +1,15 @@
 """Opens a configuration's board: hardware once on this machine, and with a keeper if need be."""
 
 import logging
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any, cast
 
 from ddeso_config.claim import Claim
 from ddeso_config.schema import Config
 from ddeso_rig.board import Board, BoardError, BoardSettings, safe_input
+from ddeso_rig.boards.python_board import adopt, clock_of
 from ddeso_rig.keeper import Keeper, wait_for_rescue
 
 
@@ -16,18 +18,50 @@ def open_board(settings: BoardSettings, config: Config, *, exciting: bool = Fals
     if settings.clock().simulated:
         return settings.open(config, exciting=exciting)
     devices = settings.devices()
-    claim = Claim(
+    return _opened(
+        config,
         devices,
         f"Another run on this machine is using {settings.title()}, and two would fight over it. "
         f"End that run, or name other hardware in the `{config.plant}` section.",
+        lambda: Keeper(config, devices) if settings.keeps_last_input else None,
+        lambda: settings.open(config, exciting=exciting),
     )
+
+
+def open_object(rig: Any, config: Config) -> Board:
+    """The same for an object that a program has made itself."""
+    if clock_of(rig, config).simulated:
+        return adopt(rig, config)
+    devices, name = [f"object {os.getpid()} {id(rig)}"], type(rig).__name__
+
+    def keeper() -> Keeper | None:
+        if hasattr(os, "fork"):
+            return Keeper(config, devices, lambda: adopt(rig, config))
+        logging.getLogger("ddeso").warning(
+            "On this system no other process can use your object, so if ddeso is killed, %s keeps "
+            "its last input. Name its class in `python.board` to get a keeper.",
+            name,
+        )
+        return None
+
+    refusal = f"Another run is using this {name}, and two would fight over it. End that run."
+    return _opened(config, devices, refusal, keeper, lambda: adopt(rig, config))
+
+
+def _opened(
+    config: Config,
+    devices: list[str],
+    refusal: str,
+    make_keeper: Callable[[], Keeper | None],
+    make_board: Callable[[], Board],
+) -> Board:
+    claim = Claim(devices, refusal)
     with ExitStack() as stack:
         stack.enter_context(claim.take())
         wait_for_rescue(devices)
-        keeper = Keeper(config, devices) if settings.keeps_last_input else None
-        if keeper:
+        if keeper := make_keeper():
             stack.callback(keeper.dismiss, safe=True)
-        board = settings.open(config, exciting=exciting)
+        board = make_board()
         stack.callback(board.close)
         if keeper and (doubt := keeper.wait_until_ready()):
             logging.getLogger("ddeso").warning(

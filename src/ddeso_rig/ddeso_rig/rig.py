@@ -20,11 +20,11 @@ from ddeso_core import ConfigError, Controller, Loop, Observer
 from ddeso_core.errors import RunError
 from ddeso_rig import messages
 from ddeso_rig.board import Board, Clock, board_settings, check_drive
-from ddeso_rig.boards.python_board import adopt, clock_of
+from ddeso_rig.boards.python_board import clock_of
 from ddeso_rig.drive import DriveLoop, Sample
 from ddeso_rig.guard import STOPPED, Guard
 from ddeso_rig.messages import CONFIG, DEADLINES, MEASUREMENT, STATUS, Sent, Sink
-from ddeso_rig.opening import open_board
+from ddeso_rig.opening import open_board, open_object
 from ddeso_rig.pacer import LONGEST_SLEEP
 from ddeso_rig.policies import Answer, LoopPolicy, Policy
 from ddeso_rig.reference import ConfiguredReference
@@ -49,8 +49,7 @@ class Rig:
     Args:
         config: a configuration's file, a shipped name, or a loaded configuration.
         board: an object with `read`, `write` and `close`, and `advance` if it is a simulation,
-            to use in place of the configuration's plant. It cannot be opened again, so it keeps
-            its last input if the program is killed or freezes.
+            to use in place of the configuration's plant.
         arm: lets hardware move. Unarmed, it is read and gets only the safe input.
         exciting: gives the simulator other noise, as for records.
 
@@ -77,7 +76,7 @@ class Rig:
         else:
             self.clock = clock_of(board, config)
             check_drive(config, self.clock)
-            self._open = lambda: adopt(board, config)
+            self._open = lambda: open_object(board, config)
         self.guard = Guard(config, armed=arm or self.clock.simulated)
         self._news = threading.Lock()
         self._loop: DriveLoop | None = None

@@ -20,6 +20,7 @@ from ddeso_ident.excitation import ExcitationPolicy
 from ddeso_observer.message_observer import MessageObserver
 from ddeso_report import page
 from ddeso_rig import Rig, load_loop, messages
+from ddeso_rig.awake import Awake
 from ddeso_rig.board import board_settings
 from ddeso_rig.guard import SIGNALLED, STOP_BUTTON, STOPPED, Guard
 from ddeso_rig.messages import ACTUATOR, LOAD, MODEL, Sent, Sink
@@ -74,9 +75,8 @@ class DirectSession(Session):
         from ddeso_ident.commissioning.policy import CommissioningPolicy
 
         policy = CommissioningPolicy(messages, config, out, force, self._watchers)
+        print(policy.note, file=sys.stderr)
         rig = self._rig(configs.changed(config, plant_changes(config)), arm)
-        if policy.note:
-            print(policy.note, file=sys.stderr)
         guard = rig.guard
         try:
             policy.start()
@@ -100,6 +100,7 @@ class DirectSession(Session):
             )
         if not (arm or board.clock().simulated):
             self.raise_if_interrupted()
+            Awake().close()  # it says so if the computer may sleep
             _ask_to_arm(board.title())
         return Rig(config, arm=True, exciting=exciting)
 

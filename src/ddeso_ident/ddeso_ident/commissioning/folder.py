@@ -3,6 +3,7 @@
 import re
 import shutil
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 from ddeso_bags.recording import read_recording
@@ -21,7 +22,7 @@ FILES: dict[str, tuple[str | re.Pattern[bytes], str]] = {
     "tuned.yaml": ("# Written by `ddeso ", "a configuration that ddeso wrote"),
     "report.html": (page.marker(page.COMMISSIONING), "a commissioning's report"),
 }
-FAULT = "fault.txt"
+FAULT, DOUBTFUL = "fault.txt", "doubtful"
 SHORTEST = 200  # samples: a record that was cut off sooner is of no use
 _RECORD = re.compile(r"\d+-(fast|slow)")
 
@@ -101,24 +102,34 @@ class Folder:
             shutil.copytree(self.trial(result.final_number), new / "run")
         return [path for path in kept if path]
 
-    def abandon(self, useless: str | None = None) -> str:
+    def abandon(self, useless: str | None, doubtful: str | None) -> str:
         """Tidies up after a call without a result, and says what is kept.
 
         Args:
             useless: The name of a record that nothing can be learned from.
+            doubtful: That of one in which the rig may have failed. It is put aside.
         """
         shutil.rmtree(self._aside / "trials", ignore_errors=True)
         if useless:
             shutil.rmtree(self.records / useless, ignore_errors=True)
+        aside = ""
+        if doubtful and (self.records / doubtful).is_dir():
+            (self.path / DOUBTFUL).mkdir(exist_ok=True)
+            names = (self.path / DOUBTFUL / f"{doubtful}-{number}" for number in count(1))
+            place = (self.records / doubtful).rename(next(p for p in names if not p.exists()))
+            aside = (
+                f"It was in doubt whether the rig still answered, so the record in hand is kept "
+                f"apart, in {place}, and will not be used."
+            )
         for empty in (self.records, self._aside):
             with suppress(OSError):
                 empty.rmdir()
         if not self._bags():
-            return ""
+            return aside
         return (
             f"The records are kept in {self.records}. The same command goes on from them, and "
-            "with --force it starts afresh."
-        )
+            f"with --force it starts afresh. {aside}"
+        ).strip()
 
     def note_fault(self, details: str) -> None:
         """Keeps the details of a fault in ddeso itself, if there are any."""

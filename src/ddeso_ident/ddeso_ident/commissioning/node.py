@@ -49,8 +49,7 @@ class CommissionNode(DdesoNode):
         out = Path(self.options["out"]).expanduser()
         sinks = [lambda topic, message: self._outlets[topic].publish(message)]
         self.policy = CommissioningPolicy(kinds, self.config, out, self.options["force"], sinks)
-        if self.policy.note:
-            self.get_logger().info(self.policy.note)
+        self.get_logger().info(self.policy.note)
         self.policy.start()
 
     def _on_measurement(self, measurement: Any) -> None:

@@ -12,7 +12,7 @@ from ddeso_config.schema import Config
 from ddeso_core import ConfigError, DdesoError
 from ddeso_core.arrays import Array
 from ddeso_core.errors import RunError
-from ddeso_ident.commissioning import report
+from ddeso_ident.commissioning import report, wording
 from ddeso_ident.commissioning.folder import FAULT, Folder
 from ddeso_ident.commissioning.procedure import Commissioning
 from ddeso_ident.commissioning.recording_host import RecordingHost
@@ -35,7 +35,7 @@ class CommissioningPolicy(Policy):
         sinks: Get its progress at once, since an answer may follow a long computation.
 
     Attributes:
-        note: Says so if it goes on from earlier records.
+        note: What to say before arming: how hard it may push, and from which records it goes on.
 
     Raises:
         ConfigError: The configuration or the folder does not allow it. Nothing has been written.
@@ -48,7 +48,8 @@ class CommissioningPolicy(Policy):
         self.host, earlier = RecordingHost(kinds, config, self._folder), self._folder.earlier
         self._work = Commissioning(config, self.host, earlier)
         names = ", ".join(taken.name for taken in earlier)
-        self.note = names and f"Going on from the records {names}."
+        self.note = wording.of_probe(self._work.rig.space)
+        self.note += names and f" Going on from the records {names}."
         self._last: tuple[int, int] | None = None
         self._problem = self._outcome = self._details = ""
         self._sinks, self.host.progress.tell = sinks, self._tell
@@ -154,8 +155,9 @@ class CommissioningPolicy(Policy):
                 if self._details:  # in a phase that only adds to the result
                     print(f"Warning: {self._problem}", file=sys.stderr)
                 return None
-        useless = host.record if self._work.spoiled else None
-        self._outcome = self._folder.abandon(useless) if host.samples else ""
+        spoiled = host.record if self._work.spoiled else None
+        doubtful = host.record if self._work.rig.in_doubt and not spoiled else None
+        self._outcome = self._folder.abandon(spoiled, doubtful) if host.samples else ""
         stop = stop and self._work.explain(Stop.of(stop))
         return f"{self._problem or lost or stop or 'Interrupted.'} {self._outcome}".strip()
 

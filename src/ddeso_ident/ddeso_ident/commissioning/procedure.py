@@ -16,9 +16,10 @@ from ddeso_ident.commissioning.phases import Outcome, Work
 from ddeso_ident.commissioning.records import Taken
 from ddeso_ident.commissioning.result import Result
 from ddeso_ident.commissioning.wording import AT_REST, EXCITING, TRYING
+from ddeso_ident.shafts import output_limits
 from ddeso_rig.stops import LOOP_STOPS, Stop
 
-LEAP = 5  # times the last steps: no rig goes so far in one sample
+LEAP = 5  # times an output's largest step so far: no rig goes so far in one sample
 DONE, RESUMING, MORE, FAILED, BEATEN = Outcome
 
 
@@ -74,7 +75,7 @@ class Commissioning:
         self.rig = Experiment(config, host or Host())
         self.work, self.safe, self._phase = Work(self.rig, earlier), self.rig.space.safe, "listen"
         self.refusal: refusals.Refusal | None = None
-        self._steps = self._all()
+        self._steps, self._command = self._all(), self.safe
 
     @property
     def samples(self) -> int:
@@ -90,7 +91,7 @@ class Commissioning:
     @property
     def spoiled(self) -> bool:
         """Whether nothing should be learned from the record in hand."""
-        return self.rig.in_doubt or bool(self.refusal and self.refusal.spoils_record)
+        return bool(self.refusal and self.refusal.spoils_record)
 
     def step(
         self, u_applied: ArrayLike, y: ArrayLike, *, gap: bool = False, late: bool = False
@@ -112,7 +113,9 @@ class Commissioning:
         try:
             if len(rig) >= rig.budget.hard:
                 raise refusals.OutOfTime(rig.budget.needed())
-            return next(self._steps, None)
+            command = next(self._steps, None)
+            self._command = self.safe if command is None else command
+            return command
         except refusals.Refusal as refusal:
             sentence = wording.of_refusal(refusal, rig.space)
             if self.work.result is not None:
@@ -153,9 +156,16 @@ class Commissioning:
             self.work.result = result._replace(pid=result.pid._replace(failure=why))
 
     def _leapt(self) -> bool:
-        """Whether the outputs were far from their limits, at their speed, just before a stop."""
-        (low, high), y = self.rig.space.output_limits, self.rig.history.outputs(4)
-        if len(y := y[((low <= y) & (y <= high)).all(axis=1)]) < 2:
+        """Whether no output could have reached its limit from the last sample within them."""
+        (low, high), pieces = output_limits(self.rig.config), self.rig.history.records(0)
+        y = self.rig.history.outputs(len(self.rig), every=True)
+        if len(y := y[((low <= y) & (y <= high)).all(axis=1)]) < 4:
             return False
-        reach = LEAP * np.abs(np.diff(y, axis=0)).max(axis=0)
+        u = np.vstack([*(u for u, _ in pieces), self._command])
+        moves = np.abs(np.diff(u, axis=0))
+        lately, before = moves[-3:].max(axis=0), moves[:-3].max(axis=0, initial=0)
+        if (lately > LEAP * before).any():
+            return False
+        bolder = max((lately / (before + 1e-300)).max(), 1)
+        reach = LEAP * bolder * np.abs(np.diff(y, axis=0)).max(axis=0)
         return bool(((low < y[-1] - reach) & (y[-1] + reach < high)).all())

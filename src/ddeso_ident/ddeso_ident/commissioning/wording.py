@@ -2,6 +2,7 @@
 
 from ddeso_core.identification.windows import LONGEST_WINDOW
 from ddeso_ident.commissioning import refusals
+from ddeso_ident.commissioning.progress import duration
 from ddeso_ident.commissioning.space import Space
 from ddeso_rig.stops import RANGE_STOPS, Stop, StopKind
 
@@ -23,10 +24,20 @@ STABILISED = (
 )
 IN_DOUBT = f"The rig had just stopped answering as it did before. {_SUSPECTS}"
 LEAPT = (
-    "The reading leapt there within one sample, so its sensor has probably come off or changed its "
-    "sign. If the sensor is sound:"
+    "The reading leapt there far faster than the rig has ever moved, so its sensor has probably "
+    "come off or changed its sign. If the sensor is sound:"
 )
 IN_PIECES = 3, 500  # more pieces than this, with fewer samples than that in each
+
+
+def of_probe(space: Space) -> str:
+    """The most that the probe does to a rig that does not answer."""
+    held = []
+    for i, name in enumerate(space.signals.input_names):
+        ends = (space.input(i, end) for end in space.levels[:, i] if end != space.safe[i])
+        held.append(f"{name} at {' and at '.join(ends)}")
+    time = duration(space.patience * space.sample_time)
+    return f"Until the rig answers, the probe may hold {', and '.join(held)}, for {time} each."
 
 
 def of_stop(stop: Stop, advice: str, *, leapt: bool) -> str:
