@@ -11,7 +11,8 @@ import numpy as np
 
 import document
 import resumable
-from population import families, judge
+from faulty_rigs import FAULTS
+from population import families, judge, troubles
 
 ROOT = Path(__file__).parents[1]
 SHOWN = 8  # of the worst cases of each kind
@@ -24,6 +25,11 @@ def fingerprint(*patterns: str) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:10]
 
 
+def judged(seed: int, number: int) -> Case:
+    """Every fourth rig also meets faults and troubles, which takes longer than all the rest."""
+    return judge.judge(seed, number, troubles.judged if number % 4 == 0 else None)
+
+
 def measured(seed: int, count: int, folder: Path) -> list[Case]:
     draws, own = [(seed, number) for number in range(count)], "tests/support/population/"
     code = fingerprint("src/*/*/**/*.py", f"{own}*.py")
@@ -31,7 +37,7 @@ def measured(seed: int, count: int, folder: Path) -> list[Case]:
         *(f"{own}{name}.py" for name in ("best_pid", "families", "physics", "tasks"))
     )
     pids = resumable.results(judge.baseline, draws, folder / f"baseline-{rigs}")
-    found = resumable.results(judge.judge, draws, folder / f"ddeso-{code}")
+    found = resumable.results(judged, draws, folder / f"ddeso-{code}")
     return [
         case | {"number": number, "family": families.FAMILIES[number % 3], "best": pid}
         for number, (case, pid) in enumerate(zip(found, pids, strict=True))
@@ -78,10 +84,48 @@ def summary(cases: list[Case]) -> str:
     return document.table(["", *families.FAMILIES, "all"], rows)
 
 
+def stops(cases: list[Case]) -> str:
+    cases = [case for case in cases if "faults" in case]
+    rows: list[list[object]] = []
+    for fault in FAULTS:
+        times = [case["faults"][fault] for case in cases]
+        rows.append([f"fault: {fault}", sum(map(math.isfinite, times))])
+    rows += [
+        [f"healthy: {name}", sum(bool(case["troubles"][name]) for case in cases)]
+        for name in troubles.TROUBLES
+    ]
+    return document.table(["", f"stopped, of {len(cases)}"], rows)
+
+
+def page(seed: int, cases: list[Case]) -> Iterator[str]:
+    yield f"""
+### Commissioning on rigs drawn at random
+
+`make population SEED={seed} COUNT={len(cases)}` draws rigs that ddeso was not developed on, each with random units, sign,
+noise and sample time. The *batch* is Åström and Hägglund's 133 test processes for PIDs. Heaters and
+tanks have one-way inputs and coarse or slow sensors. Motors have dead zones, friction, soft couplings
+and up to six coupled channels. Errors are over the best PID's, and load steps are a tenth of the
+input's range. A loop is calm if it comes to rest with 0.6 and 1.6 times the gain, and with one more sample of
+delay. Figures with slashes are the median, the 95th percentile and the worst.
+"""
+    yield summary(cases)
+    yield """
+### Stops on rigs drawn at random
+
+Every fourth of those rigs meets each fault and each trouble at a random time. A load that creeps ends
+at 93 % of what the input can bear.
+"""
+    yield stops(cases)
+
+
 def worst(cases: list[Case]) -> Iterator[str]:
     for key in ("crash", "refusal", "unsettled", "invented", "failed trials"):
         for case in (case for case in cases if case.get(key)):
             yield f"{key}: {case['number']} ({case['title']}): {str(case[key])[-220:]}"
+    for case in (case for case in cases if "faults" in case):
+        missed = [name for name, samples in case["faults"].items() if samples == math.inf]
+        if wrong := missed + [name for name, status in case["troubles"].items() if status]:
+            yield f"wrong stop or none: {case['number']} ({case['title']}): {wrong}"
     done = [case for case in cases if "ours" in case]
     for name, of in FIGURES.items():
         yield f"\nThe worst for {name}:"
@@ -95,6 +139,11 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--count", type=int, default=399)
     parser.add_argument("--folder", type=Path, default=ROOT / "build/population")
+    parser.add_argument("--write", action="store_true", help="put the figures into the manual")
     arguments = parser.parse_args()
     every = measured(arguments.seed, arguments.count, arguments.folder)
-    print(*worst(every), "", summary(every), sep="\n")
+    print(*worst(every), "", sep="\n")
+    if arguments.write:
+        document.write("results.md", page(arguments.seed, every))
+    else:
+        print(summary(every), stops(every), sep="\n\n")

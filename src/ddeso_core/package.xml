@@ -9,7 +9,7 @@
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
-  <!-- osqp and threadpoolctl come from pip: see docs/lab.md. -->
+  <!-- osqp and threadpoolctl come from pip: see docs/install.md. -->
 
   <export>
     <build_type>ament_python</build_type>

@@ -9,7 +9,7 @@ from ddeso_config import config as configs
 from ddeso_core.estimation.stillness import Stillness
 from ddeso_ident.commissioning import commission
 from owned_rigs import Heater, Wheel, configuration, held
-from population import troubles
+from population import judge, troubles
 
 HOTEND = {"gain": 4, "lags": (150, 4), "noise": 0.08}
 
@@ -81,7 +81,7 @@ def test_a_weak_motor_goes_on_to_a_set_point_that_is_still_in_reach():
 
 @pytest.mark.parametrize("number", range(6))
 def test_on_a_drawn_rig_every_fault_is_stopped_and_no_trouble_is(number):
-    found = troubles.stops(0, number)
+    found = judge.judge(0, number, troubles.judged)
     assert all(0 <= samples < np.inf for samples in found["faults"].values()), found
     # Under a load that creeps, a shaft may stick for as long as a frozen encoder would.
     del found["troubles"]["a load that creeps up to the limit"]

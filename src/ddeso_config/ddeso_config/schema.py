@@ -100,7 +100,7 @@ class GuardSettings(Section):
 
     input_limits: Pair = setting([-6.0, 6.0], "Lower and upper clamp on every input.")
     safe_input: Each = setting([0.0], "Applied whenever there is no valid command.")
-    hold_steps: Whole = setting(4, "Missed commands in a row that are bridged by the last one.")
+    hold_steps: Whole = setting(4, "Sample times for which the last command bridges missed ones.")
     give_up_after: Positive | None = setting(10.0, "Seconds without commands until a stop.")
     output_limits: Pair | None = setting(None, "Stop when an output leaves this range.")
     stop_when_lost: bool = setting(True, "Stop when the outputs no longer follow the inputs.")

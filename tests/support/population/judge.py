@@ -97,8 +97,8 @@ def strayed(rig):
     return float(max(beyond.max() / (2 * design.amplitude.max()), 0))
 
 
-def judge(seed, number):
-    """All figures of one rig but the baseline's, as plain values."""
+def judge(seed, number, more=None):
+    """All figures of one rig but the baseline's, as plain values. `more` may add to them."""
     rig = Drawn(seed, number)
     rig.step(rig.commanded(rig.u))  # which loads the compiled code
     rig, began = Drawn(seed, number), time.process_time()
@@ -121,4 +121,4 @@ def judge(seed, number):
     if any(config.pid.kp):
         pid = configs.changed(config, {"controller.law": "pid"})
         found["pid"] = errors(pid, model, seed, number)
-    return found
+    return found | (more(model, config, seed, number) if more else {})

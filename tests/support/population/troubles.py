@@ -5,11 +5,7 @@ import math
 import numpy as np
 
 from ddeso_config import config as configs
-from ddeso_core import DdesoError
-from ddeso_core.errors import RunError
-from ddeso_ident.commissioning import commission
 from faulty_rigs import FAULTS
-from population import judge
 from population import physics as p
 from population.rig import Drawn
 from population.tasks import SHORTEST
@@ -122,13 +118,3 @@ def judged(model, config, seed, number):
         "stuck": failed(loop(), seed, number, "freezes", True),
         "troubles": {name: troubled(loop(), seed, number, name) for name in TROUBLES},
     }
-
-
-def stops(seed, number):
-    """Commissions the rig first. It gives only its title if that is refused."""
-    rig = Drawn(seed, number)
-    try:
-        final = commission(judge.configured(rig), rig).final
-    except (RunError, DdesoError):
-        return {"title": rig.design.title}
-    return {"title": rig.design.title} | judged(final.model, final.config, seed, number)
