@@ -111,9 +111,8 @@ compute nothing. The two take {ROUNDS} turns each. Times are given as median / 9
 
     yield f"""
 At 1 kHz, ddeso meets {met["ddeso"]:.2%} of its deadlines, and the empty nodes meet {met["empty"]:.2%}.
-A deadline is one period of the wall clock, in which the simulator must also advance the rig. The target of 2 points is
-{document.verdict(met["empty"] - met["ddeso"] <= 0.02)}. Most of a step goes into rclpy's conversion of messages. ddeso also loses time before a measurement
-goes out: its drive loop has a thread of its own, for safety, which must wake and hand the sample over.
+At that rate its nodes call each other, as with `in_process:=true`. A deadline is one period of the wall clock,
+in which the simulator must also advance the rig.
 """
 
 

@@ -25,8 +25,10 @@ from ddeso_runtime.graph import Graph, ros
 from ddeso_runtime.lifeline import Lifeline
 from ddeso_runtime.node import DdesoNode
 from ddeso_runtime.process import Interrupt
+from ddeso_runtime.shortcut import Shortcut
 from ddeso_spc.controller_node import ControllerNode
 from ddeso_spc.reference_node import ReferenceNode
+from ddeso_tools.ros_session import FAST
 from plant_sim.node import SimulatorNode
 
 SETTINGS = {
@@ -128,14 +130,22 @@ NODES: dict[str, list[list[Any]]] = {
 }
 
 
-def _add(graph: Graph, who: str, part: str, model_path: str, namespace: str) -> list[Any]:
+def _add(
+    graph: Graph,
+    who: str,
+    part: str,
+    model_path: str,
+    namespace: str,
+    shortcut: Shortcut | None = None,
+) -> list[Any]:
     config, model = configs.changed(configs.load("torsion"), SETTINGS), Model.load(model_path)
-    return [graph.add(kind(config, model, namespace)) for kind in NODES[who][int(part)]]
+    return [graph.add(kind(config, model, namespace, shortcut)) for kind in NODES[who][int(part)]]
 
 
 def measure(who: str, model_path: str, period: float, steps: int, *, apart: bool) -> Trips:
     """Call it inside `ros()`."""
     common = model_path, f"/benchmark_{secrets.token_hex(4)}"
+    shortcut = Shortcut() if who == "ddeso" and period < FAST else None
     with ExitStack() as stack:
         graph, lifeline = stack.enter_context(Graph(Interrupt())), Lifeline()
         stack.callback(lifeline.cut)
@@ -147,8 +157,8 @@ def measure(who: str, model_path: str, period: float, steps: int, *, apart: bool
                 )
                 stack.callback(child.terminate)
             else:
-                _add(graph, who, part, *common)
-        (plant,) = _add(graph, who, "0", *common)
+                _add(graph, who, part, *common, shortcut)
+        (plant,) = _add(graph, who, "0", *common, shortcut)
         plant.pace(period)
         graph.spin(lambda: len(plant.times) > WARM_UP + steps or plant.done)
         a_tick = plant.a_tick()

@@ -1,10 +1,8 @@
 """Closes the loop around a real rig, which gets its safe input until it is armed."""
 
-from functools import partial
-
 from launch import LaunchDescription
 
-from ddeso_bringup.launching import argument, closed_loop, describe, shared_arguments
+from ddeso_bringup.launching import argument, describe, shared_arguments
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -14,6 +12,8 @@ def generate_launch_description() -> LaunchDescription:
         argument("arm", "false"),
         argument("record"),
         argument("duration"),
+        argument("in_process", "false"),
+        argument("use_sim_time", "false"),
         *shared_arguments(),
     ]
-    return describe(arguments, partial(closed_loop, hardware=True))
+    return describe("lab", arguments)

@@ -1,3 +1,4 @@
+import logging
 import os
 import signal
 import tempfile
@@ -14,6 +15,8 @@ from ddeso_runtime import network, process
 
 process.single_threaded_blas()
 os.environ[claim.SCOPE] = str(os.getpid())  # stand-ins of one name are not one piece of hardware
+os.environ["WAKEPY_FAKE_SUCCESS"] = "1"  # no test keeps the computer awake
+logging.getLogger("ddeso").propagate = True  # `launch` turns that off, wherever it is installed
 # A shell's background job and `nohup` ignore these signals, and every child would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGQUIT, signal.SIG_DFL)

@@ -12,6 +12,7 @@
   <exec_depend>ddeso_rig</exec_depend>
   <exec_depend>ddeso_runtime</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>rclpy</exec_depend>
 
   <export>
     <build_type>ament_python</build_type>

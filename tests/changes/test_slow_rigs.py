@@ -15,12 +15,13 @@ from odd_rigs import configured, linear
 from plant_sim.gallery import RIGS, by_hand
 
 
-@pytest.mark.parametrize("name", ["ConicalTank", "MixingTank", "Heater"])
-def test_it_takes_at_most_forty_time_scales(name):
+@pytest.mark.parametrize(
+    ("name", "seconds"), [("ConicalTank", 100), ("MixingTank", 35), ("Heater", 100)]
+)
+def test_it_takes_at_most_forty_time_scales(name, seconds):
+    """The time scales are the true ones, in the middle of the reference."""
     result = commissioned.result(name)
-    scale = result.fit.characters[0].time_scale
-    assert scale * RIGS[name].sample_time > 10
-    assert (result.samples <= 40 * scale, result.caution) == (True, "")
+    assert (result.samples * RIGS[name].sample_time <= 40 * seconds, result.caution) == (True, "")
 
 
 def test_the_two_heaters_of_tclab_take_an_hour():

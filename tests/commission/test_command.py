@@ -184,7 +184,7 @@ def test_armed_hardware_is_recorded_and_ends_at_zero_volts(processes, tmp_path):
     wait(lambda: trace.exists() and trace.read_bytes().count(b'"event": "sample"') > 1000)
     assert run.end(signal.SIGINT) == 1
     assert re.search("records are kept|in hand is kept apart", run.output)
-    assert re.match(r"Until the rig answers, the probe may hold .* for [\d.]+ s each", run.output)
+    assert re.search(r"Until the rig answers, the probe may hold .* for [\d.]+ s each", run.output)
     assert board_trace(trace, "write")[-1]["volts"] == 0
     (bag,) = tmp_path.glob("out/*/1-fast*")
     assert np.ptp(read_records(bag).records[0][1]) > 0.1

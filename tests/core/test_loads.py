@@ -85,9 +85,10 @@ def test_a_bound_that_no_loop_keeps_is_refused(peak):
         Controller(tuned("Servo")[0], peak_sensitivity=peak)
 
 
-def test_the_command_is_about_as_calm_at_rest_as_the_plans_own():
-    ours, plan = (held("Heater", None, 900, peak_sensitivity=peak) for peak in (2.0, None))
-    assert ours.travel(400) < 2 * plan.travel(400)
+def test_the_command_is_calm_at_rest_although_the_loop_then_keeps_its_bound():
+    own = loop("Heater")
+    assert margins.peak_sensitivity(own.model, own.controller.law.gains[0]) <= 2
+    assert held("Heater", None, 900).travel(400) < 0.003 * np.ptp(RIGS["Heater"].input_limits)
 
 
 @pytest.mark.parametrize("name", ["Servo", "Heater", "Gantry"])

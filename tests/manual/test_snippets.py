@@ -20,7 +20,6 @@ SHARED = {"namespace", "set", "nodes", "peers", "bag_storage", "force"}
 def launch_arguments(name):
     source = pages.text(f"launch/{name}")
     declared = set(re.findall(r'argument\(\s*"(\w+)"', source))
-    declared |= set(re.findall(r'^    "(\w+)": \(', source, re.M))
     return declared | (SHARED if "shared_arguments()" in source else set())
 
 

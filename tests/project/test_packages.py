@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import re
+import subprocess
 import sys
 from functools import cache
 from importlib.util import resolve_name
@@ -26,8 +27,8 @@ LAYERS = [
     {"ddeso_bringup"},
 ]
 PACKAGES = set().union(*LAYERS)
-# Ubuntu 24.04 has none of these in a version that will do. rosbags brings the last two.
-FROM_PIP = {"osqp", "pydantic", "rosbags", "threadpoolctl", "wakepy", "backports", "lz4"}
+# Ubuntu 24.04 has none of these in a version that will do. rosbags brings the last.
+FROM_PIP = {"osqp", "pydantic", "rosbags", "threadpoolctl", "wakepy", "lz4"}
 OPTIONAL = {"daqp", "mujoco"}
 ROS = re.compile(r"(rclpy|launch\w*|ament\w*|\w+_(msgs|srvs|interfaces))\b")
 POSIX_ONLY = {"fcntl", "grp", "posix", "pty", "pwd", "resource", "syslog", "termios", "tty"}
@@ -89,8 +90,25 @@ def test_the_install_page_asks_pip_for_the_same_versions_as_pyproject():
         '^pip install "numpy.*', (ROOT / "docs/install.md").read_text("utf-8"), re.M
     )
     wanted = re.findall('"[^"]+"', line)[1:]
-    assert len(wanted) == 5
+    assert len(wanted) == 6
     assert all(text in (ROOT / "pyproject.toml").read_text() for text in wanted)
+
+
+def test_the_launch_files_need_nothing_that_ros_own_python_lacks():
+    """What `process` imports inside `exit_code` is for the nodes."""
+    code = "import sys, ddeso_runtime.process, ddeso_runtime.lifeline; print(*sys.modules)"
+    before, after = (
+        set(subprocess.check_output([sys.executable, "-c", each], text=True).split())
+        for each in ("import sys; print(*sys.modules)", code)
+    )
+    names = {name for path in ROOT.glob("launch/*.py") for name in imported(path, "")}
+    names |= imports()["ddeso_bringup.launching"] | imports()["ddeso_bringup.node_packages"]
+    own = ("ddeso_bringup", "ddeso_runtime.process", "ddeso_runtime.lifeline")
+    others = {name.partition(".")[0] for name in names if not name.startswith(own)}
+    assert others - sys.stdlib_module_names == {"launch", "launch_ros"}
+    assert {name.partition(".")[0] for name in after - before} - sys.stdlib_module_names == {
+        "ddeso_runtime"
+    }
 
 
 def test_no_package_needs_a_posix_module():

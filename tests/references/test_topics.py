@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from builtin_interfaces.msg import Duration, Time
 from numpy.testing import assert_allclose
+from rosgraph_msgs.msg import Clock
 from scipy.interpolate import BPoly
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -94,6 +95,36 @@ def test_a_trajectory_is_followed_replaced_and_outlasts_a_bad_one(loop):
     assert "joints are 'other'" in rig.diagnose("reference")["summary"]
     assert send(message(names, (1, [0.2], [0])), 250) == pytest.approx(0.2, abs=2 * COUNT)
     assert np.abs(np.diff([command.reference[0] for command in rig.commands])).max() < 0.005
+
+
+def test_a_best_effort_publisher_is_heard_and_a_reliable_one_only_once(loop, monkeypatch):
+    rig, heard = loop({"reference.kind": "topic"}), []
+    monkeypatch.setattr(rig.reference, "_accept", heard.append)
+    rig.run(5)
+    for count, quality in enumerate((topics.FRESH, topics.PLAIN, topics.PLAIN), start=1):
+        publisher = rig.node.create_publisher(JointTrajectory, "joint_trajectory", quality)
+        rig.wait(publisher.get_subscription_count)
+        publisher.publish(message(rig.config.signals.outputs, (2, [0.6])))
+        rig.wait(lambda count=count: len(heard) >= count)
+        rig.run(5)
+    assert len(heard) == 3
+
+
+def test_under_sim_time_a_stamp_is_on_the_simulators_clock(loop):
+    rig = loop({"reference.kind": "topic"})
+    assert rig.set("reference", {"use_sim_time": True}).successful
+    clock = rig.node.create_publisher(Clock, "/clock", 10)
+    rig.wait(
+        lambda: (
+            clock.publish(Clock(clock=Time(sec=NOW))) or rig.reference.get_clock().now().nanoseconds
+        )
+    )
+    rig.run(70)
+    sent = message(rig.config.signals.outputs, (1, [0.2], [0]), stamp=NOW)
+    topics.JOINT_TRAJECTORY.publisher(rig.node).publish(sent)
+    rig.deliver()
+    rig.run(250)
+    assert rig.column("y")[-1] == pytest.approx(0.2, abs=2 * COUNT)
 
 
 def test_a_set_point_keeps_the_limit_on_speed(loop):

@@ -8,12 +8,14 @@ import io
 import shutil
 import sqlite3
 import struct
+import sys
 import tempfile
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing
+from importlib import import_module
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from ddeso_bags import size_limits
 from ddeso_core.errors import DataError
@@ -54,11 +56,9 @@ def raw_batches(path: Path, topics: Topics, notes: list[str]) -> Batches:
         start = file.read(16)
     foreign = DataError(f"{path.name} is neither MCAP nor SQLite. Give a ROS 2 bag.")
     if start.startswith(ZSTD):
-        from backports import zstd
-
         with tempfile.TemporaryDirectory() as folder:
             plain = Path(folder, path.stem)
-            with zstd.open(path) as source, plain.open("wb") as target:
+            with _zstd().open(path) as source, plain.open("wb") as target:
                 while block := source.read(2**20):
                     if not target.tell() and not block.startswith((SQLITE, MCAP)):
                         raise foreign
@@ -75,12 +75,14 @@ def raw_batches(path: Path, topics: Topics, notes: list[str]) -> Batches:
         raise foreign
 
 
+def _zstd() -> Any:
+    return import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
+
+
 def unpacked(data: bytes, compression: str) -> bytes:
     """As much as `data` holds, even if it was cut short."""
     if compression == "zstd":
-        from backports.zstd import ZstdDecompressor
-
-        data = ZstdDecompressor().decompress(data, size_limits.CHUNK_BYTES + 1)
+        data = _zstd().ZstdDecompressor().decompress(data, size_limits.CHUNK_BYTES + 1)
     elif compression == "lz4":
         from lz4.frame import LZ4FrameDecompressor
 

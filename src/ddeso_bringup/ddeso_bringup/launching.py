@@ -1,7 +1,11 @@
-"""What the launch files share. Only they import this, so nothing else needs `launch`."""
+"""What the launch files share. It runs under ROS's own Python, which lacks ddeso's libraries."""
 
+import atexit
 import json
-from collections.abc import Callable, Mapping, Sequence
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +19,10 @@ from launch.actions import (
 )
 from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
+from launch_ros.substitutions import ExecutableInPackage
 
 from ddeso_bringup.node_packages import PACKAGES
-from ddeso_config import config as configs
-from ddeso_config.schema import Config
-from ddeso_core import ConfigError, Model
-from ddeso_core.errors import suggest
-from ddeso_report import outputs
-from ddeso_rig.board import board_settings
-from ddeso_runtime import network, process
+from ddeso_runtime import process
 from ddeso_runtime.lifeline import Lifeline
 
 Values = Mapping[str, str]
@@ -39,9 +38,11 @@ _MEANINGS = {
     "set": "Changes to the configuration: KEY=VALUE, separated by semicolons.",
     "nodes": "Which nodes run on this host, separated by commas; empty for all.",
     "peers": "Other hosts to talk to, separated by commas. Empty keeps all traffic on loopback.",
+    "in_process": "Run the observer and the controller in the plant's process, for fast loops.",
+    "use_sim_time": "Take the stamps of trajectories to be on a simulator's /clock.",
 }
 STOPPING_TIME = 8.0  # s that the nodes get to end by themselves
-_SWITCHES = ("force", "arm")
+_SWITCHES = ("force", "arm", "as_recorded", "in_process", "use_sim_time")
 
 
 class _LifelineNode(Node):
@@ -71,11 +72,12 @@ def shared_arguments() -> list[Any]:
     return [*map(argument, names), argument("force", "false")]
 
 
-def describe(arguments: Sequence[Any], build: Callable[[Values], list[Any]]) -> LaunchDescription:
-    """`build` gets the arguments' values, and checks them before any process starts."""
+def describe(name: str, arguments: Sequence[Any]) -> LaunchDescription:
+    """The launch file of this name. Its arguments are checked before any node starts."""
 
     def actions(context: LaunchContext) -> list[Any]:
-        nodes = build({a.name: context.launch_configurations[a.name] for a in arguments})
+        values = {a.name: context.launch_configurations[a.name] for a in arguments}
+        nodes = [_node(values.get("peers", ""), **each) for each in _plan(name, values, context)]
         lifeline = Lifeline()
         given = [SetEnvironmentVariable(*pair) for pair in lifeline.environment.items()]
         # Registered last, it is called first: on Windows, launch's own handlers kill the nodes.
@@ -85,8 +87,20 @@ def describe(arguments: Sequence[Any], build: Callable[[Values], list[Any]]) -> 
     return LaunchDescription([*arguments, OpaqueFunction(function=actions)])
 
 
-def node(
-    name: str, values: Values, parameters: Mapping[str, Any], *, essential: bool = True
+def _plan(name: str, values: Values, context: LaunchContext) -> Any:
+    """From `ddeso_tools.launch_plans`. Its folder lasts, since it may hold files for the nodes."""
+    folder = tempfile.mkdtemp(prefix="ddeso-launch-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    planner = ExecutableInPackage("launch_plan", "ddeso_tools").perform(context)
+    words = [planner, name, json.dumps(values), folder]
+    done = subprocess.run(words, check=False, stderr=subprocess.PIPE, errors="replace")
+    if done.returncode:
+        raise RuntimeError(done.stderr.strip().removeprefix("error: "))
+    return json.loads(Path(folder, "plan.json").read_text("utf-8"))
+
+
+def _node(
+    peers: str, name: str, namespace: str, parameters: Mapping[str, Any], essential: bool
 ) -> Any:
     """The launch ends when an essential node does, or when any refuses its input."""
 
@@ -99,70 +113,15 @@ def node(
             raise RuntimeError(f"The {name} ended with exit code {code}. See its message above.")
         return [] if context.is_shutdown else [Shutdown(reason=f"the {name} ended")]
 
-    environment = {network.PEERS: values["peers"]} if values.get("peers") else {}
+    environment = {process.PEERS: peers} if peers else {}
     # As JSON, every text is quoted. Through a parameter file, an output named y would turn true.
     texts = (f"{key}:={json.dumps(value, ensure_ascii=False)}" for key, value in parameters.items())
     return _LifelineNode(
         package=PACKAGES[name],
         executable=name,
-        namespace=values.get("namespace") or None,
+        namespace=namespace or None,
         ros_arguments=[word for text in texts for word in ("-p", text)],
         additional_env=environment,
         output="screen",
         on_exit=ended,
     )
-
-
-def settings(values: Values) -> tuple[Config, dict[str, Any]]:
-    """The configuration in force, and the parameters that give it to a node."""
-    changes = configs.assignments(filter(str.strip, values["set"].split(";")))
-    changes |= {name: values[name] for name in ("duration", "bag_storage") if values.get(name)}
-    if values.get("lock_step"):
-        changes |= dict.fromkeys(("simulator.lock_step", "python.lock_step"), values["lock_step"])
-    config = configs.changed(configs.load(values["config"]), changes)
-    return config, {"config": values["config"], **changes}
-
-
-def is_simulated(config: Config) -> bool:
-    """Whether the configuration's board is a simulation."""
-    return board_settings(config).clock().simulated
-
-
-def plant_name(config: Config) -> str:
-    """The name of the plant node: `simulator` for a simulation, and `driver` for hardware."""
-    return "simulator" if is_simulated(config) else "driver"
-
-
-def on_this_host(values: Values, names: Sequence[str]) -> list[str]:
-    """Those of `names` that the argument `nodes` chooses. Raises ConfigError for any other."""
-    chosen = values["nodes"].replace(",", " ").split()
-    for name in set(chosen) - set(names):
-        raise ConfigError(f"nodes cannot hold '{name}' here. {suggest(name, names)}")
-    return [name for name in names if name in chosen or not chosen]
-
-
-def closed_loop(values: Values, hardware: bool) -> list[Any]:
-    """The plant, observer, controller, reference and, if asked for, the recorder."""
-    config, common = settings(values)
-    simulated = is_simulated(config)
-    if config.plant == "simulator" if hardware else not simulated:
-        other = "sim" if hardware else "lab"
-        raise ConfigError(f"This configuration's plant is {config.plant}. Use {other}.launch.py.")
-    armed, force = simulated or values["arm"] == "true", values["force"] == "true"
-    own: dict[str, dict[str, Any]] = {
-        plant_name(config): {"arm": armed, "wait_for_recorder": bool(values["record"])},
-        "observer": {"model": values["model"]},
-        "controller": {"model": values["model"]},
-        "reference": {},
-    }
-    if values["record"]:
-        own["recorder"] = {"bag": values["record"], "force": force}
-    names = on_this_host(values, list(own))
-    if {"observer", "controller"} & set(names):
-        if not values["model"]:
-            raise ConfigError("The observer and the controller need a model: add model:=FILE.")
-        Model.load(values["model"]).check_plant(config.sample_time, configs.signals(config))
-    if "recorder" in names:
-        outputs.check_bag(Path(values["record"]).expanduser(), force)
-    spare = ("observer", "recorder") if len(names) > 1 else ()
-    return [node(name, values, common | own[name], essential=name not in spare) for name in names]

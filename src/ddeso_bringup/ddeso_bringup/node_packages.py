@@ -3,6 +3,7 @@
 PACKAGES = {
     "simulator": "plant_sim",
     "driver": "ddeso_runtime",
+    "loop": "ddeso_tools",
     "observer": "ddeso_observer",
     "controller": "ddeso_spc",
     "reference": "ddeso_spc",

@@ -34,6 +34,11 @@ class TestPipeline(launched.Case):
         assert "repeats every command" in self.launch("replay", bag="run")
         assert "differs" in self.launch("replay", status=1, bag="run", model=self.model)
 
+    def test_the_loop_in_one_process_records_a_bag_that_replays(self):
+        options = {"in_process": "true", "lock_step": "false", "duration": 2}
+        assert "[loop-" in self.launch("sim", model=self.model, record="run", **options)
+        assert "repeats every command" in self.launch("replay", bag="run")
+
     def test_bad_input_starts_no_node(self):
         output = self.launch("sim", status=1, model=self.model, set="sample_time=0.02")
         assert "sample time is 0.01 s" in output

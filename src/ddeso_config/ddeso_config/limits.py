@@ -18,8 +18,16 @@ def has_shafts(config: Config) -> bool:
     return config.plant == "quanser"
 
 
+def are_angles(config: Config) -> Array:
+    """`(outputs,)`: whether each is a shaft's angle, to which the limits for shafts apply."""
+    outputs = len(config.signals.outputs)
+    if config.plant == "quanser" and getattr(config, config.plant).output_channels:
+        return np.array([unit == "rad" for unit in config.signals.output_units or [""] * outputs])
+    return np.full(outputs, has_shafts(config))
+
+
 def output_limits(config: Config) -> Array:
     """`(2, outputs)`: where the guard stops the rig, with infinities where it never does."""
     limits = np.array(limit_pair(config.guard.output_limits, len(config.signals.outputs), ""))
-    furthest = (has_shafts(config) and config.guard.position_limit) or math.inf
+    furthest = np.where(are_angles(config), config.guard.position_limit or math.inf, math.inf)
     return np.clip(limits, -furthest, furthest)

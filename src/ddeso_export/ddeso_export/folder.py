@@ -120,7 +120,7 @@ def export(
     _check_clashes(
         name, "".join(_sources(KINDS).values()) + texts["ddeso_data.h"] + texts["ddeso.h"]
     )
-    named = {_prefixed(path, name): _prefixed(text, name) for path, text in texts.items()}
+    named = {prefixed(path, name): prefixed(text, name) for path, text in texts.items()}
 
     # The user's words go in last, so that nothing in them is taken for a prefix or a blank.
     words = _words(model, config, settings, cost) | {"precision": precision}
@@ -132,7 +132,7 @@ def export(
 def entries(name: str) -> list[str]:
     """The files and folders that an export with this name has directly in its folder."""
     paths = [*_sources(KINDS), "ddeso_data.c", "ddeso_data.h", "README.md"]
-    return [_prefixed(path, name).partition("/")[0] for path in paths]
+    return [*(prefixed(path, name).partition("/")[0] for path in paths), f"{name}.fmu"]
 
 
 def _sources(kinds: Iterable[str]) -> dict[str, str]:
@@ -143,7 +143,9 @@ def _sources(kinds: Iterable[str]) -> dict[str, str]:
     return {path: found[path].read_text("utf-8") for path in sorted(found) if found[path].is_file()}
 
 
-def _prefixed(text: str, name: str) -> str:
+def prefixed(text: str, name: str) -> str:
+    """C text or a file's name, with `name` in place of the usual prefix."""
+
     def prefix(found: re.Match[str]) -> str:
         return name if found[0].islower() else name.upper()
 
@@ -153,7 +155,7 @@ def _prefixed(text: str, name: str) -> str:
 def _check_clashes(name: str, sources: str) -> None:
     words = set(re.findall(r"\w+", re.sub(r"/\*.*?\*/", "", sources, flags=re.S)))
     own = {word for word in words if word.lower().startswith("ddeso_")}
-    for word in sorted({_prefixed(word, name) for word in own} & (words - own)):
+    for word in sorted({prefixed(word, name) for word in own} & (words - own)):
         raise ConfigError(
             f"--name cannot be {name!r}: the code uses {word} already. Choose another."
         )

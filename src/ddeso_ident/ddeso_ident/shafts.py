@@ -2,14 +2,17 @@
 
 import math
 
+from ddeso_config.limits import are_angles
 from ddeso_config.limits import has_shafts as has_shafts
 from ddeso_config.limits import output_limits as output_limits
 from ddeso_config.schema import Config
 
 
 def speed_limit(config: Config) -> float:
-    """In radians per second, or infinity."""
-    return (has_shafts(config) and config.guard.speed_limit) or math.inf
+    """In radians per second; or infinity, also if a controlled output is no angle."""
+    return (
+        are_angles(config)[config.signals.controlled].all() and config.guard.speed_limit
+    ) or math.inf
 
 
 def lasting_input(config: Config) -> float:

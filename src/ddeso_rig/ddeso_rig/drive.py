@@ -262,7 +262,8 @@ class DriveLoop:
             self._wake()
 
     def _fail(self, error: BaseException) -> None:
-        if not self._has_slept():  # which is then why the board has timed out
+        # After a sleep, only a board with a clock of its own has anything to add.
+        if not self._has_slept() or self._clock is Clock.OWN:
             self.guard.fail(_reason(error))
         self._end()
         if not isinstance(error, BoardError | DdesoError):

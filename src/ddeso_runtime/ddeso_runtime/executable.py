@@ -2,13 +2,17 @@
 
 import signal
 import sys
+from collections.abc import Iterator
 from importlib import import_module
 
 from ddeso_runtime import process
 
 
 def run_node(module: str, name: str) -> int:
-    """Runs the node that `name` of `module` makes until it is done. Returns the exit status."""
+    """Runs the node or nodes that `name` of `module` makes, until one is done.
+
+    Returns the exit status.
+    """
     process.single_threaded_blas()
     process.spell_what_cannot_be_printed()
     # Never left: a second signal, as `ros2 launch` sends, must not cut the exit short.
@@ -18,9 +22,10 @@ def run_node(module: str, name: str) -> int:
         from ddeso_runtime.graph import Graph, ros
 
         with ros(sys.argv), Graph(interrupt) as graph:
-            node = graph.add(getattr(import_module(module), name)())
-            graph.spin(lambda: node.done)
-        return node.failure
+            made = getattr(import_module(module), name)()
+            nodes = [graph.add(node) for node in (made if isinstance(made, Iterator) else [made])]
+            graph.spin(lambda: any(node.done for node in nodes))
+        return next(filter(None, (node.failure for node in nodes)), None)
 
     code = process.exit_code(run)
     for number in (signal.SIGINT, signal.SIGTERM):

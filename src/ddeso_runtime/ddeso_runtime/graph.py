@@ -6,7 +6,6 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, TypeVar
 
-from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.task import Future
 
@@ -64,9 +63,7 @@ class Graph:
             return over.done()
 
         # The events executor ignores its time-out while it has work, which in lock-step is always.
-        timer = self._nodes[0].create_timer(
-            POLL, look, clock=Clock(clock_type=ClockType.STEADY_TIME)
-        )
+        timer = self._nodes[0].create_timer(POLL, look)
         try:
             while not look():
                 self._executor.spin_until_future_complete(over, LONGEST_SPIN)

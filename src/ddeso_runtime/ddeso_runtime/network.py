@@ -18,8 +18,8 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import get_rmw_implementation_identifier
 
 from ddeso_core.errors import ConfigError
+from ddeso_runtime.process import PEERS as PEERS
 
-PEERS = "DDESO_PEERS"
 SYSTEM = "system"
 LOOPBACK = "127.0.0.1"
 _SOCKETS = Path("/proc/self/net/udp")

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 
@@ -15,10 +16,12 @@ from ddeso_config.schema import Config
 from ddeso_core import ConfigError, DdesoError, Model, model_file
 from ddeso_core.errors import suggest
 from ddeso_runtime import parameters
+from ddeso_runtime.shortcut import Shortcut
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 Health = tuple[bytes, str, Mapping[str, Any]]
 REPLY_TIME = 0.5  # s: long enough for DDS to send a lost reply again
+_STEADY = Clock(clock_type=ClockType.STEADY_TIME)
 COMMON_OPTIONS = {
     "config": ("", "A YAML file, or the name of a shipped one."),
     "model": ("", "The model file. It may instead be given with --params-file."),
@@ -34,6 +37,7 @@ class DdesoNode(LifecycleNode):
     Attributes:
         done: the node has nothing left to do, so its process may end.
         failure: why the process should then exit with 1.
+        shortcut: joins it to the loop's other nodes, if they share its process.
         claim: to be the namespace's one node of this role.
     """
 
@@ -52,11 +56,13 @@ class DdesoNode(LifecycleNode):
         config: Config | None = None,
         model: Model | None = None,
         namespace: str | None = None,
+        shortcut: Shortcut | None = None,
         **options: Any,
     ) -> None:
         super().__init__(
             self.NAME, namespace=namespace, automatically_declare_parameters_from_overrides=True
         )
+        self.shortcut = shortcut
         role, where = self.ROLE or self.NAME, self.get_namespace()
         self.claim = Claim(
             [f"node {self.context.get_domain_id()} {where} {role}"],
@@ -89,6 +95,10 @@ class DdesoNode(LifecycleNode):
         self.add_on_set_parameters_callback(self._on_set_parameters)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_timer(1.0, self.publish_health)
+
+    def create_timer(self, *args: Any, **options: Any) -> Any:
+        """On the steady clock, so that a simulator's `/clock` cannot hold up the supervision."""
+        return super().create_timer(*args, **{"clock": _STEADY, **options})
 
     def _take_model_parameters(self, given: dict[str, Any]) -> None:
         prefix = f"{model_file.PREFIX}."

@@ -31,7 +31,7 @@ from ddeso_rig.guard import (
 )
 from ddeso_rig.opening import open_board
 from ddeso_rig.transcript import STATUS_STEPS, STATUS_TIME, Measurements
-from ddeso_runtime import topics
+from ddeso_runtime import joints, topics
 from ddeso_runtime.node import ERROR, OK, WARN, DdesoNode, Health
 
 # An unanswered measurement goes out again after this share of a step, so a lost message rarely
@@ -79,8 +79,10 @@ class PlantNode(DdesoNode):
         self.create_timer(STATUS_TIME, self._publish_status)
         self.create_timer(SUPERVISION_TIME, self._supervise)
         wait = REPEAT_SHARE * self.settings.sample_time
-        self._repeats = wait >= SHORTEST_WAIT and not self.lock_step
+        self._repeats = wait >= SHORTEST_WAIT and not (self.lock_step or self.shortcut)
         self._repeater = self.create_timer(wait, self._repeat, autostart=False)
+        self._joints = joints.Joints(self, self.settings)
+        self.create_timer(joints.PERIOD, self._publish_joints)
         self._latencies: deque[float] = deque(maxlen=1000)
 
     def starts_armed(self) -> bool:
@@ -146,6 +148,10 @@ class PlantNode(DdesoNode):
         changed = self._plant.is_news(self.guard.state) and not self.loop.samples
         if changed or sample.step % STATUS_STEPS == 0:
             self._publish_status()
+
+    def _publish_joints(self) -> None:
+        if self.active:
+            self._joints.publish(self._message.y)
 
     def _repeat(self) -> None:
         guard = self.guard

@@ -16,6 +16,7 @@ from typing import Any
 from ddeso_runtime import lifeline, terminal
 
 SUCCESS, FAILED, BAD_INPUT = 0, 1, 2
+PEERS = "DDESO_PEERS"  # the variable that names other hosts
 _ENDING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 _SPELLINGS = {"≤": "<=", "≥": ">=", "−": "-", "→": "->", "±": "+-", "°": " deg", "\u0302": "^"}
 

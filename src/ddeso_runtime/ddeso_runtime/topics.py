@@ -15,12 +15,13 @@ from ddeso_msgs.msg import (
     Reference,
 )
 from rclpy.node import Node
-from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.subscription import Subscription
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Empty, Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
+
+from ddeso_runtime.shortcut import Outlet
 
 
 def _kept(depth: int) -> QoSProfile:
@@ -43,23 +44,29 @@ class Topic(NamedTuple):
     type: Any
     offered: QoSProfile
     requested: QoSProfile
+    in_loop: bool = False
+    """Whether it goes through the `shortcut` of a node that has one."""
 
-    def publisher(self, node: Node) -> Publisher:
+    def publisher(self, node: Node) -> Any:
         """A new publisher of this topic on the node."""
-        return node.create_publisher(self.type, self.name, self.offered)
+        publisher = node.create_publisher(self.type, self.name, self.offered)
+        shortcut = self.in_loop and getattr(node, "shortcut", None)
+        return Outlet(shortcut, self.name, publisher) if shortcut else publisher
 
-    def subscribe(self, node: Node, callback: Callable[[Any], None]) -> Subscription:
+    def subscribe(self, node: Node, callback: Callable[[Any], None]) -> Any:
         """Has the node call `callback` with each message of this topic."""
+        if shortcut := self.in_loop and getattr(node, "shortcut", None):
+            return shortcut.subscribe(self.name, callback)
         return node.create_subscription(self.type, self.name, callback, self.requested)
 
 
-MEASUREMENT = Topic("measurement", Measurement, BACKLOG, FRESH)
-ESTIMATE = Topic("estimate", Estimate, BACKLOG, FRESH)
-ACTUATOR = Topic("actuator", Actuator, EVERY, EVERY)
-LOAD = Topic("load", Load, BACKLOG, EVERY)
-COMMAND = Topic("command", Command, BACKLOG, FRESH)
+MEASUREMENT = Topic("measurement", Measurement, BACKLOG, FRESH, in_loop=True)
+ESTIMATE = Topic("estimate", Estimate, BACKLOG, FRESH, in_loop=True)
+ACTUATOR = Topic("actuator", Actuator, EVERY, EVERY, in_loop=True)
+LOAD = Topic("load", Load, BACKLOG, EVERY, in_loop=True)
+COMMAND = Topic("command", Command, BACKLOG, FRESH, in_loop=True)
 REFERENCE = Topic("reference", Reference, LATCHED, LATCHED)
-LIVE_REFERENCE = Topic("live_reference", Reference, BACKLOG, BACKLOG)
+LIVE_REFERENCE = Topic("live_reference", Reference, BACKLOG, BACKLOG, in_loop=True)
 STATUS = Topic("plant_status", PlantStatus, LATCHED, LATCHED)
 PROGRESS = Topic("progress", Progress, LATCHED, LATCHED)
 MODEL = Topic("model", Document, LATCHED, LATCHED)
@@ -67,6 +74,7 @@ CONFIG = Topic("config", Document, LATCHED, LATCHED)
 RECORDING = Topic("recording", Empty, LATCHED, LATCHED)
 SETPOINT = Topic("setpoint", Float64MultiArray, PLAIN, PLAIN)
 JOINT_TRAJECTORY = Topic("joint_trajectory", JointTrajectory, PLAIN, PLAIN)
+JOINT_STATES = Topic("joint_states", JointState, PLAIN, PLAIN)
 CLOCK = Topic("clock", Clock, FRESH, FRESH)
 
 # A replay has topics of its own, so that nothing in it can reach a driver.

@@ -2,10 +2,13 @@
 
 import math
 from array import array
+from functools import partial
 from typing import Any
 
 import numpy as np
 from ddeso_msgs.msg import Reference as Block
+from rclpy.event_handler import SubscriptionEventCallbacks
+from rclpy.parameter import Parameter
 
 from ddeso_config import references
 from ddeso_config.controlled import narrowed
@@ -43,7 +46,16 @@ class ReferenceNode(DdesoNode):
         self._blocks = topics.REFERENCE.publisher(self)
         topics.STATUS.subscribe(self, self._on_status)
         topics.SETPOINT.subscribe(self, self._on_setpoint)
-        topics.JOINT_TRAJECTORY.subscribe(self, self._on_trajectory)
+        # A reliable reader hears no best-effort publisher, and the other kind may lose a message.
+        self._heard: tuple[Any, Any] = None, None
+        for quality in (topics.PLAIN, topics.FRESH):
+            self.create_subscription(
+                topics.JOINT_TRAJECTORY.type,
+                topics.JOINT_TRAJECTORY.name,
+                partial(self._on_either, quality),
+                quality,
+                event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+            )
         self._measurements: Any = None
         self._status: Any = None
         self._wanted: Reference | None = None
@@ -100,6 +112,8 @@ class ReferenceNode(DdesoNode):
         new_run = before is None or status.run != before.run
         self._elapsed = status.elapsed if new_run else max(self._elapsed, status.elapsed)
         on_topic = self.config.reference.kind == "topic"
+        if new_run and self.config.plant == "joint_states" and self.count_publishers("/clock"):
+            self.set_parameters([Parameter("use_sim_time", value=True)])
         if new_run and before is not None:
             self._reference = None
             self._follow(self.config, None if on_topic else self._wanted)
@@ -120,6 +134,14 @@ class ReferenceNode(DdesoNode):
             self._refuse("Set-point ignored: no plant is running yet, so its way has no start.")
         else:
             self._accept(_SetPoint(self.config, message.data))
+
+    def _on_either(self, reader: Any, message: Any) -> None:
+        """A reliable publisher's message comes to both readers."""
+        other, last = self._heard
+        twin = other is not reader and last == message
+        self._heard = (None, None) if twin else (reader, message)
+        if not twin:
+            self._on_trajectory(message)
 
     def _on_trajectory(self, message: Any) -> None:
         try:

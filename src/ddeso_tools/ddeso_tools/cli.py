@@ -168,6 +168,7 @@ def parser() -> argparse.ArgumentParser:
         "--precision", choices=["double", "single"], default="double", help="default: double"
     )
     sub.add_argument("--name", default="ddeso", help="the prefix of every C name (default: ddeso)")
+    sub.add_argument("--fmu", action="store_true", help="also write an FMU, which needs a compiler")
     sub.add_argument("--force", action="store_true", help="replace an export that is there")
     settings(sub)
 

@@ -27,13 +27,14 @@ from ddeso_report import outputs
 from ddeso_rig.board import Clock, board_settings
 from ddeso_rig.guard import STOPPED, Guard
 from ddeso_runtime.graph import Graph
-from ddeso_runtime.plant_node import PlantNode
 from ddeso_runtime.process import Interrupt
 from ddeso_spc.controller_node import ControllerNode
 from ddeso_spc.cued_node import CuedControllerNode
 from ddeso_spc.reference_node import ReferenceNode
+from ddeso_tools.loop_nodes import plant_node, shortcut_for
 from ddeso_tools.session import Progress, Session
-from plant_sim.node import SimulatorNode
+
+FAST = 0.005  # s: with a shorter sample time, the loop's nodes call each other
 
 
 class RosSession(Session):
@@ -67,22 +68,21 @@ class RosSession(Session):
         title: str = "Running",
     ) -> Guard:
         model.check_plant(config.sample_time, configs.signals(config))
-        options = {"config": config, "namespace": self._where(config)}
-        nodes = [
-            partial(kind, model=model, **options)
-            for kind in (ReferenceNode, ObserverNode, ControllerNode)
-        ]
+        options: dict[str, Any] = {"config": config, "namespace": self._where(config)}
+        joined = options | {"shortcut": shortcut_for(config) if config.sample_time < FAST else None}
+        nodes: list[Callable[[], Any]] = [partial(ReferenceNode, model=model, **options)]
+        nodes += [partial(kind, model=model, **joined) for kind in (ObserverNode, ControllerNode)]
         recorder = None
         if bag is not None:
             outputs.check_bag(bag, force)
             recorder = {"bag": str(bag), "force": force, **options}
-        return self._drive(title, nodes, recorder, arm, options)
+        return self._drive(title, nodes, recorder, arm, joined)
 
     def commission(self, config: Config, out: Path, *, arm: bool, force: bool) -> None:
         where, served = self._where(config), configs.changed(config, plant_changes(config))
         with Graph(self._interrupt) as graph:
             node = graph.add(CommissionNode(config, None, where, out=str(out), force=force))
-            plant = graph.add(_plant_node(served, arm, namespace=where))
+            plant = graph.add(plant_node(served, arm, namespace=where))
             graph.spin(lambda: node.done or plant.done)
             node.stop = plant.guard.reason if plant.guard.state == STOPPED else ""
         if plant.failure and node.policy and not node.policy.excuses(plant.failure):
@@ -104,7 +104,7 @@ class RosSession(Session):
             recorder = graph.add(RecorderNode(**recording), start=False) if recording else None
             for make in nodes:
                 graph.add(make())
-            plant = graph.add(_plant_node(arm=arm, wait_for_recorder=bool(recorder), **options))
+            plant = graph.add(plant_node(arm=arm, wait_for_recorder=bool(recorder), **options))
             plant.on_sample = self.trace.take if self.trace else None
             if recorder:
                 recorder.start()
@@ -155,9 +155,3 @@ def default_namespace(config: Config) -> str:
 
 def _private_namespace() -> str:
     return f"/ddeso_{secrets.token_hex(4)}"
-
-
-def _plant_node(config: Config, arm: bool, **options: Any) -> PlantNode:
-    if board_settings(config).clock().simulated:
-        return SimulatorNode(config, **options)
-    return PlantNode(config, arm=arm, **options)

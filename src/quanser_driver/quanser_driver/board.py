@@ -1,4 +1,4 @@
-"""A Quanser board as the drive loop sees it: angles in, motor volts out."""
+"""A Quanser board as the drive loop sees it: angles and other sensors in, motor volts out."""
 
 import math
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from contextlib import ExitStack
 import numpy as np
 
 from ddeso_config.schema import Config
+from ddeso_core.arrays import per_channel
 from ddeso_rig.board import Board, BoardError, Reading
 from quanser_driver.faults import Faults
 from quanser_driver.options import set_options
@@ -30,7 +31,14 @@ class QuanserBoard(Board):
 
     def __init__(self, settings: Wiring, config: Config) -> None:
         self.shafts, self.longest_call = settings.shafts(), settings.watchdog_timeout
-        self._places = [settings.encoder_channels.index(e) for e in settings.output_encoders]
+        read = [("encoder", number) for number in settings.encoder_channels]
+        read += [(kind, n) for kind in ("analog", "other") for n in settings.read_as(kind)]
+        count = len(places := [read.index(source) for source in settings.sources()])
+        scales, offsets = (
+            per_channel(each, count, "").tolist()
+            for each in (settings.output_scales, settings.output_offsets)
+        )
+        self._sources = [*zip(places, scales, offsets, strict=True)]
         self._radians = math.tau * np.divide(settings.encoder_signs, settings.counts_per_turn)
         self._faults, self._enabled = Faults(config), False
         with ExitStack() as closing:
@@ -58,7 +66,7 @@ class QuanserBoard(Board):
         self._enabled = on
 
     def read(self) -> Reading:
-        """Waits for a tick that has not been read, and gives the newest, in radians."""
+        """Waits for a tick that has not been read, and gives the newest."""
         with self._card.doing("read"):
             counts, skipped = self._sampler.newest()
         if skipped >= self._sampler.depth and not self._outputs.watchdog.running:
@@ -68,7 +76,9 @@ class QuanserBoard(Board):
             )
         self.remark = self._faults.judge(self._sampler.inputs, self._enabled)
         angles = (counts * self._radians).tolist()
-        return Reading([angles[i] for i in self._places], skipped, angles)
+        values = angles + self._sampler.values
+        y = [scale * values[place] + offset for place, scale, offset in self._sources]
+        return Reading(y, skipped, angles)
 
     def write(self, u: Sequence[float]) -> None:
         """Applies one voltage to each motor, and reloads the watchdog."""

@@ -1,4 +1,4 @@
-"""The encoders, and a Qube's fault inputs, sampled by the board's own clock.
+"""The encoders, other sensors and a Qube's fault inputs, sampled by the board's own clock.
 
 The task is set up as the vendor's own classes do it: a queue of one second, whose oldest samples
 are overwritten. They read one sample a call, so a late loop gets old ones. Here a late read empties
@@ -29,6 +29,7 @@ class Sampler:
 
     Attributes:
         inputs: the fault inputs of the newest sample, if the board has any.
+        values: its analog inputs, and then its other inputs.
         depth: samples that the queue holds.
     """
 
@@ -39,6 +40,11 @@ class Sampler:
         lines = faults.INPUTS if product(settings.board_type).tells_faults else ()
         self._lines = np.array(lines, dtype=np.uint32)
         self.inputs: list[int] = []
+        self._analog, self._other = (
+            np.array(settings.read_as(kind), dtype=np.uint32) for kind in ("analog", "other")
+        )
+        self._more = self._analog, self._lines, self._other
+        self.values: list[float] = []
         # A watchdog ends a run before the queue can overflow.
         self.depth = math.ceil(max(1.0, 2 * settings.watchdog_timeout) / sample_time)
         self._task: Any = None
@@ -55,9 +61,10 @@ class Sampler:
     def start(self) -> None:
         """Starts the clock, and waits for its first tick, which tells when the others are due."""
         card, hil = self._card, self._card.hil
-        encoders, lines = (self._channels, len(self._channels)), (self._lines, len(self._lines))
-        if len(self._lines):  # in the same task, they cost no further exchange over USB
-            task = hil.task_create_reader(self.depth, None, 0, *encoders, *lines, None, 0)
+        encoders = self._channels, len(self._channels)
+        if any(map(len, self._more)):  # in the same task, they cost no further exchange over USB
+            analog, lines, other = ((_or_none(each), len(each)) for each in self._more)
+            task = hil.task_create_reader(self.depth, *analog, *encoders, *lines, *other)
         else:
             task = hil.task_create_encoder_reader(self.depth, *encoders)
         self._task = task
@@ -96,13 +103,24 @@ class Sampler:
 
     def _take(self, samples: int) -> None:
         buffer = np.zeros(samples * len(self._channels), dtype=np.int32)
-        if len(self._lines):
+        if any(map(len, self._more)):
+            analog, other = (np.zeros(samples * len(each)) for each in (self._analog, self._other))
             levels = np.zeros(samples * len(self._lines), dtype=np.int8)
-            read = self._card.hil.task_read(self._task, samples, None, buffer, levels, None)
-            self.inputs = levels[-len(self._lines) :].tolist()
+            buffers = _or_none(analog), buffer, _or_none(levels), _or_none(other)
+            read = self._card.hil.task_read(self._task, samples, *buffers)
+            self.inputs = _last(levels, samples)
+            self.values = _last(analog, samples) + _last(other, samples)
         else:
             read = self._card.hil.task_read_encoder(self._task, samples, buffer)
         if read < samples:
             raise BoardError("The board's clock has stopped. Check its USB cable and start again.")
         for raw in buffer.reshape(samples, -1):
             self._counts += (raw - self._counts + _WRAP // 2) % _WRAP - _WRAP // 2
+
+
+def _or_none(values: NDArray[Any]) -> NDArray[Any] | None:
+    return values if len(values) else None
+
+
+def _last(values: NDArray[Any], samples: int) -> list[Any]:
+    return list(values.reshape(samples, len(values) // samples)[-1].tolist())

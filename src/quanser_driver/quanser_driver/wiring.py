@@ -1,10 +1,22 @@
 """The settings of a Quanser board, and the rules between them."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from ddeso_config.schema import Config, EachPositive, Positive, Signs, Text, Whole, Wholes, setting
+from ddeso_config.schema import (
+    Config,
+    Each,
+    EachPositive,
+    Names,
+    Positive,
+    Signs,
+    Text,
+    Whole,
+    Wholes,
+    setting,
+)
 from ddeso_core.arrays import limit_pair, per_channel
 from ddeso_core.errors import ConfigError
 from ddeso_rig.board import BoardSettings, Clock, Shaft, safe_input
@@ -27,6 +39,12 @@ class Wiring(BoardSettings):
     encoder_signs: Signs = setting([1, 1, 1], "Such that the angles on a shaft rise together.")
     counts_per_turn: EachPositive = setting([4096.0], "Of each encoder, in 4x quadrature.")
     output_encoders: Wholes = setting([2], "Which of the encoder channels are the outputs.")
+    output_channels: Names | None = setting(
+        None,
+        "In place of those: one for each output, such as `encoder 0`, `analog 0`, `other 14000`.",
+    )
+    output_scales: Each = setting([1.0], "Each output is this times its channel's value,")
+    output_offsets: Each = setting([0.0], "plus this. An encoder's value is in radians.")
     shaft_encoders: list[list[Whole]] | None = setting(
         None,
         "For each input, the encoder channels that turn with its motor, the motor's own first. By "
@@ -49,6 +67,22 @@ class Wiring(BoardSettings):
         """The board's hardware clock sets the pace."""
         return Clock.OWN
 
+    def sources(self) -> list[tuple[str, int]]:
+        """The kind and the number of each output's channel. Raises ConfigError."""
+        found = []
+        for text in self.output_channels or [f"encoder {n}" for n in self.output_encoders]:
+            if not (parts := re.fullmatch(r"\s*(encoder|analog|other)\s+([0-9]{1,9})\s*", text)):
+                raise ConfigError(
+                    f"quanser.output_channels cannot hold '{text}'. Give encoder, analog or other, "
+                    "and the channel's number, as in: analog 0"
+                )
+            found.append((parts[1], int(parts[2])))
+        return found
+
+    def read_as(self, kind: str) -> list[int]:
+        """The channels of one kind that are outputs."""
+        return sorted({number for own, number in self.sources() if own == kind})
+
     def enable_lines(self) -> list[int]:
         """The digital outputs that switch on the amplifiers of the configured motors."""
         built_in = self.analog_channels if product(self.board_type).motors else []
@@ -69,17 +103,20 @@ class Wiring(BoardSettings):
     def check(self, config: Config) -> None:
         """Raises ConfigError for a setting that contradicts another, or the board type."""
         m, p = len(config.signals.inputs), len(config.signals.outputs)
-        if len(self.analog_channels) != m or len(self.output_encoders) != p:
+        if len(self.analog_channels) != m or len(self.sources()) != p:
             raise ConfigError(
                 f"signals names {m} inputs and {p} outputs, so quanser.analog_channels needs {m} "
-                f"entries and quanser.output_encoders {p}."
+                f"entries and quanser.output_encoders, or output_channels, {p}."
             )
         _check_channels("analog", self.analog_channels, self.analog_signs)
         _check_channels("encoder", self.encoder_channels, self.encoder_signs)
         _check_channels("enable", self.enable_channels or [])
-        if not set(self.output_encoders) <= set(self.encoder_channels):
+        if not set(self.read_as("encoder")) <= set(self.encoder_channels):
             raise ConfigError("quanser.output_encoders must be among quanser.encoder_channels.")
         per_channel(self.counts_per_turn, len(self.encoder_channels), "quanser.counts_per_turn")
+        per_channel(self.output_offsets, p, "quanser.output_offsets")
+        if not per_channel(self.output_scales, p, "quanser.output_scales").all():
+            raise ConfigError("quanser.output_scales must not be zero.")
         if self.watchdog_timeout <= config.sample_time:
             raise ConfigError(
                 f"quanser.watchdog_timeout ({self.watchdog_timeout:g} s) must be longer than "

@@ -89,7 +89,7 @@ class _Verdict:
 
     def _judge_free(self, channel: int, place: int) -> None:
         """A pendulum's or a body's: it must move if it is an output, but how far is not known."""
-        outputs, swing = self._settings.output_encoders, np.ptp(self._angles[:, place])
+        outputs, swing = self._settings.read_as("encoder"), np.ptp(self._angles[:, place])
         self.rows.append((f"encoder {channel}", f"swings by {swing:.3f} rad"))
         if channel not in outputs:
             return
@@ -124,7 +124,7 @@ class _Verdict:
                 "or raise --volts past the dead zone."
             )
             return
-        if travel[0] < 0 and set(shaft.channels) & set(self._settings.output_encoders):
+        if travel[0] < 0 and set(shaft.channels) & set(self._settings.read_as("encoder")):
             yield "A positive input lowers the angle. Negate quanser.analog_signs."
         elif travel[0] < 0:  # a propeller's: the input's sign belongs to the body's motion
             yield _backwards(first)

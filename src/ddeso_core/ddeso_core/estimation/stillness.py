@@ -14,11 +14,12 @@ class Stillness:
     Attributes:
         stands: steps for which it has repeated itself.
         change: the one before them.
+        finest: the least that it has changed by.
     """
 
     def __init__(self) -> None:
         self.stands = self._longest = 0
-        self._last = self._lowest = self._finest = self._shortest = math.inf
+        self._last = self._lowest = self.finest = self._shortest = math.inf
         self.change = self._lively = 0.0
 
     @property
@@ -42,9 +43,9 @@ class Stillness:
             self._longest = self.stands
         if self.change and self.stands < self._shortest:
             self._shortest = self.stands
-        if size < self._finest:
-            self._finest = size
-        if change * self.change < 0 and size > COUNT * self._finest and size > ROUNDING * abs(y):
+        if size < self.finest:
+            self.finest = size
+        if change * self.change < 0 and size > COUNT * self.finest and size > ROUNDING * abs(y):
             if self._lively < MOST_LIVELY:
                 self._lively += 1 - FLIPS
         elif self._lively > 0:

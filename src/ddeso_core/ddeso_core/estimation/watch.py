@@ -209,7 +209,12 @@ class Watch:
         own.away = abs(own.smooth - own.rested)
         far = own.away / max(slack, FURTHER * own.followed)
         own.ignored, own.dose = (own.ignored + 1, own.dose + far) if far > 1 else (0, 0.0)
-        return own.dose > own.wait and own.ignored > self._window + own.stillness.slowest
+        # A sensor that reports only larger changes takes longer to show one.
+        coarse = own.stillness.finest / (2 * own.tolerance) if own.stillness.change else 1.0
+        return (
+            own.dose > own.wait * max(coarse, 1)
+            and own.ignored > self._window + own.stillness.slowest
+        )
 
     def _follow(self, i: int, own: _Input, room: float, y: float, known: Actuators) -> None:
         """Keeps what the rig did when its output last moved. `room` is the input's, to a mark."""

@@ -9,9 +9,24 @@ void ddeso_zero(void *object, unsigned long size)
     for (unsigned long i = 0; i < size; i++) ((unsigned char *)object)[i] = 0;
 }
 
+int ddeso_limit_inputs(ddeso_state *state, const ddeso_real *lowest, const ddeso_real *highest)
+{
+    for (int i = 0; i < DDESO_INPUTS; i++) {
+        const int is_within = lowest[i] >= ddeso_lowest[i] && highest[i] <= ddeso_highest[i];
+        if (!(is_within && lowest[i] < highest[i])) return 0;
+    }
+    for (int i = 0; i < DDESO_INPUTS; i++) {
+        state->lowest[i] = lowest[i];
+        state->highest[i] = highest[i];
+    }
+    state->is_mapped = 0;
+    return 1;
+}
+
 void ddeso_init(ddeso_state *state)
 {
     ddeso_zero(state, sizeof *state);
+    ddeso_limit_inputs(state, ddeso_lowest, ddeso_highest);
     for (int i = 0; i < DDESO_INPUTS; i++) {
         ddeso_actuator *actuator = state->actuator + i;
         actuator->band = fitted_band(i);
@@ -119,12 +134,12 @@ static void take_inputs(ddeso_state *state, int is_learned, const real *u, const
 #endif
         }
         if (!is_learned) {
-            actuator->reach[0] = ddeso_lowest[i];
-            actuator->reach[1] = ddeso_highest[i];
+            actuator->reach[0] = state->lowest[i];
+            actuator->reach[1] = state->highest[i];
             actuator->shaped = actuator->command;
         } else if (!state->is_mapped) {
-            actuator->reach[0] = ddeso_shaped(&actuator->band, i, ddeso_lowest[i]);
-            actuator->reach[1] = ddeso_shaped(&actuator->band, i, ddeso_highest[i]);
+            actuator->reach[0] = ddeso_shaped(&actuator->band, i, state->lowest[i]);
+            actuator->reach[1] = ddeso_shaped(&actuator->band, i, state->highest[i]);
             actuator->shaped = ddeso_shaped(&actuator->band, i, actuator->command);
         }
         const real before = actuator->shaped * actuator->earlier_gain - actuator->earlier_push;
@@ -143,7 +158,7 @@ static void take_inputs(ddeso_state *state, int is_learned, const real *u, const
 }
 
 /* The limits bind the command itself, the jump across a band included. */
-static real limited(int input, real wanted, real before)
+static real limited(const ddeso_state *state, int input, real wanted, real before)
 {
     const real step = ddeso_move_limit[input];
     if (!is_finite(wanted)) {
@@ -152,17 +167,18 @@ static real limited(int input, real wanted, real before)
         wanted = wanted > before ? before + step : before - step;
         if (magnitude(wanted - before) > step) wanted = MATH(nextafter)(wanted, before);
     }
-    return clamped(wanted, ddeso_lowest[input], ddeso_highest[input]);
+    return clamped(wanted, state->lowest[input], state->highest[input]);
 }
 
 /* Fills the history as if the rig had rested where it is. An input that is idle or at a limit says
  * nothing of what holds the rig, and the model does. */
-static void start_warm(ddeso_plan *plan, const real *u, const real *y, const real *v, real *moves)
+static void start_warm(ddeso_state *state, const real *u, const real *y, const real *v, real *moves)
 {
+    ddeso_plan *plan = &state->plan;
     clear(plan->x, AT_OUTPUTS);
     for (int j = 0; j < DDESO_OUTPUTS; j++) plan->x[AT_OUTPUTS + j] = y[j];
     for (int i = 0; i < DDESO_INPUTS; i++) {
-        const int is_at_limit = u[i] == ddeso_lowest[i] || u[i] == ddeso_highest[i];
+        const int is_at_limit = u[i] == state->lowest[i] || u[i] == state->highest[i];
         if (is_at_limit || ddeso_as_fitted(i, u[i]) == 0) moves[i] = v[i] - ddeso_holding(i, y);
     }
 }
@@ -208,7 +224,7 @@ ddeso_status ddeso_control(ddeso_state *state, const ddeso_real *u_applied, cons
     take_inputs(state, mode == COMPENSATION_LEARNED, u_applied, y, v, moves);
     for (int i = 0; i < DDESO_OUTPUTS; i++) shown[i] = y[i] - state->lead[i];
     if (!state->seen && mode == COMPENSATION_LEARNED) {
-        start_warm(&state->plan, u_applied, y, v, moves);
+        start_warm(state, u_applied, y, v, moves);
         state->seen = DDESO_PAST;
     }
     ddeso_remember(&state->plan, moves, shown, v, change);
@@ -227,6 +243,8 @@ ddeso_status ddeso_control(ddeso_state *state, const ddeso_real *u_applied, cons
             if (parked && status == DDESO_OPTIMAL) status = DDESO_PARKED;
         }
     }
-    for (int i = 0; i < DDESO_INPUTS; i++) u[i] = limited(i, wanted[i], state->actuator[i].command);
+    for (int i = 0; i < DDESO_INPUTS; i++) {
+        u[i] = limited(state, i, wanted[i], state->actuator[i].command);
+    }
     return status;
 }

@@ -51,6 +51,7 @@ typedef struct {
 #if DDESO_LISTENS
     ddeso_listener listener[DDESO_INPUTS];
 #endif
+    ddeso_real lowest[DDESO_INPUTS], highest[DDESO_INPUTS]; /* the limits now in force */
     ddeso_real foreseen[DDESO_INPUTS]; /* the load that changes with time */
     ddeso_real mismatch[DDESO_INPUTS]; /* the last estimate */
     ddeso_real lead[DDESO_OUTPUTS];    /* of each output, which the plan is not shown */
@@ -69,6 +70,14 @@ void ddeso_init(ddeso_state *state);
 /* Empties the histories, as is needed after a gap in the samples. What was learned of the actuators
  * is kept, and so is a stop. */
 void ddeso_reset(ddeso_state *state);
+
+/* Narrows the input limits from the next step on, or widens them again. Each array has DDESO_INPUTS
+ * values. Returns 0 and changes nothing unless each lowest is below its highest, and both are
+ * within the exported limits. The weights and the safe input stay as they are. */
+int ddeso_limit_inputs(ddeso_state *state, const ddeso_real *lowest, const ddeso_real *highest);
+
+/* Writes the safe input to DDESO_INPUTS values. */
+void ddeso_get_safe_input(ddeso_real *u);
 
 /* Latches a stop: every later step gives the safe input. */
 void ddeso_stop(ddeso_state *state);

@@ -48,9 +48,14 @@ static void bridge_glitches(ddeso_bridge *bridge, const real *u, real *y)
 }
 #endif
 
-static ddeso_status refused(ddeso_status status, real *u)
+void ddeso_get_safe_input(ddeso_real *u)
 {
     for (int i = 0; i < DDESO_INPUTS; i++) u[i] = ddeso_safe_input[i];
+}
+
+static ddeso_status refused(ddeso_status status, real *u)
+{
+    ddeso_get_safe_input(u);
     return status;
 }
 

@@ -105,7 +105,8 @@ int ddeso_reason_to_stop(ddeso_state *state, const real *u, const real *y);
 /* ddeso_swings.c */
 
 /* Whether the loop oscillates. `side` is the limit that the command is at: 1, -1, or 0 for none. */
-int ddeso_oscillates(ddeso_swings *own, int input, int side, real u, real y, real asked);
+int ddeso_oscillates(ddeso_swings *own, int input, const real *marks, int side, real u, real y,
+                     real asked);
 
 /* ddeso_needs.c */
 

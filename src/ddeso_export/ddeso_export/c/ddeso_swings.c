@@ -24,9 +24,10 @@ static int is_unasked(const ddeso_swings *own, real unmoved)
     return missed > unmoved && lasts && (glides || moved > SWINGS_UNASKED * asked);
 }
 
-int ddeso_oscillates(ddeso_swings *own, int input, int side, real u, real y, real asked)
+int ddeso_oscillates(ddeso_swings *own, int input, const real *marks, int side, real u, real y,
+                     real asked)
 {
-    const real values[3] = {y, asked, y - asked}, *marks = ddeso_watch_marks[input];
+    const real values[3] = {y, asked, y - asked};
     if (!own->side) {
         begin(own, side, values);
         return 0;

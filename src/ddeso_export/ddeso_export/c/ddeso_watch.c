@@ -75,7 +75,10 @@ static int is_ignored(ddeso_watch *own, int i)
     own->ignored = share > 1 ? counted(own->ignored) : 0;
     own->dose = share > 1 ? own->dose + share : 0;
     const real slowest = smaller(STILLNESS_LONGER * (real)still->shortest, (real)still->longest);
-    return own->dose > ddeso_watch_wait[i] && (real)own->ignored > DDESO_WATCHED + slowest;
+    /* A sensor that reports only larger changes takes longer to show one. */
+    const real coarse = still->finest / (2 * ddeso_rest_tolerance[ddeso_watch_output[i]]);
+    const real wait = ddeso_watch_wait[i] * larger(coarse, 1);
+    return own->dose > wait && (real)own->ignored > DDESO_WATCHED + slowest;
 }
 
 /* Keeps what the rig did when its output last moved. `room` is the input's, to a mark. */
@@ -153,7 +156,9 @@ int ddeso_reason_to_stop(ddeso_state *state, const real *u, const real *y)
         ddeso_watch *own = state->watch + i;
         const int j = ddeso_watch_output[i], is_first = state->observer.seen == 1;
         const real v = ddeso_as_fitted(i, u[i]), tolerance = ddeso_rest_tolerance[j];
-        const real *marks = ddeso_watch_marks[i], room = smaller(marks[1] - u[i], u[i] - marks[0]);
+        const real marks[2] = {ddeso_watch_marks[i][0] + (state->lowest[i] - ddeso_lowest[i]),
+                               ddeso_watch_marks[i][1] + (state->highest[i] - ddeso_highest[i])};
+        const real room = smaller(marks[1] - u[i], u[i] - marks[0]);
         const int side = u[i] >= marks[1] ? 1 : -(u[i] <= marks[0]);
         const int idle = magnitude(v - ddeso_watch_idle[i]) < ddeso_watch_least[i];
         if (is_first) begin_watch(own, v, y[j]);
@@ -173,8 +178,8 @@ int ddeso_reason_to_stop(ddeso_state *state, const real *u, const real *y)
         }
         own->suspicion = larger(own->suspicion + more, 0);
         if (!found && (lost || own->suspicion >= DDESO_PATIENCE)) found = DDESO_LOST;
-        const int is_watched = DDESO_MINDS_SWINGS && (side || own->swings.side);
-        if (is_watched && ddeso_oscillates(&own->swings, i, side, u[i], y[j], state->asked[j])) {
+        if (DDESO_MINDS_SWINGS && (side || own->swings.side) &&
+            ddeso_oscillates(&own->swings, i, marks, side, u[i], y[j], state->asked[j])) {
             found = found ? found : DDESO_OSCILLATING;
         }
     }

@@ -7,7 +7,7 @@ from ddeso_core import ConfigError
 from ddeso_ident.commissioning.estimate import Estimate
 from ddeso_ident.tuning.manoeuvre import LONGEST, RESTING
 
-BRIEF, HOUR = 600.0, 3600.0  # s: any rig may take the first, and a slow one the second,
+BRIEF, HOUR = 1200.0, 3600.0  # s: any rig may take the first, and a slow one the second,
 FEWEST_SCALES, MOST_SCALES = 18, 34  # but within so many time scales
 FEWEST = 170  # samples for each channel: fewer give no model
 RESPONSES, SCALES = 200, 12  # response times and time scales: the records want the more of these,

@@ -43,7 +43,7 @@ def forecast(
         rig.load = loads.get(k, rig.load)
         y = rig.advance(before if late else u)
     true = np.array(outputs)
-    speed = np.abs(np.diff(true, axis=0)).max() / model.sample_time
+    speed = np.abs(np.diff(true[:, manoeuvre.controlled], axis=0)).max() / model.sample_time
     if speed > FASTEST * shafts.speed_limit(config) and not (loads or gain != 1 or late):
         return None
     return manoeuvre.score(np.array(commands), true, model.sample_time)

@@ -158,7 +158,7 @@ class _Search:
         model, manoeuvre = self._model, self._manoeuvre
         gains, period, costs = self.gains(genes), model.sample_time, []
         u, y = pid_forecast.run(model, gains, self._limits, self._outputs, manoeuvre)
-        speed = np.abs(np.diff(y, axis=0)).max(axis=(0, 2)) / period
+        speed = np.abs(np.diff(y[..., manoeuvre.controlled], axis=0)).max(axis=(0, 2)) / period
         haste = speed / (FASTEST * shafts.speed_limit(self._config))
         spans = np.ptp(self._limits.input_limits, axis=0)
         rough = np.abs(np.diff(u[-manoeuvre.resting :], axis=0)).mean(axis=0) / spans / ROUGH

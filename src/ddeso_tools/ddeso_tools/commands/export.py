@@ -4,7 +4,9 @@ import re
 from argparse import Namespace
 from pathlib import Path
 
+from ddeso_config import config as configs
 from ddeso_core import ConfigError, Model
+from ddeso_export import fmu
 from ddeso_export.folder import MARK, entries, export
 from ddeso_report import outputs, page
 from ddeso_tools.commands import configured, warn_if_untuned
@@ -23,6 +25,9 @@ def main(arguments: Namespace) -> None:
             result = export(model, config, arguments.precision, arguments.name)
             with outputs.replacing(out, old) as new:
                 result.write(new)
+                if arguments.fmu:
+                    path, signals = new / f"{arguments.name}.fmu", configs.signals(config)
+                    fmu.write(path, result, arguments.name, signals, model.sample_time)
     except MemoryError:
         raise ConfigError(
             f"This controller is too large to export in the memory that is free: it looks "

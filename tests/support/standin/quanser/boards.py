@@ -29,6 +29,9 @@ class Rig:
     def angles(self):
         return self._state[: self._encoders]
 
+    def speeds(self):
+        return np.pad(self._state[self._encoders :], (0, 2 * self._encoders - len(self._state)))
+
 
 def qube(resistance, constant, rotor):
     """With the inertia disc, so that nothing is on the pendulum's encoder."""
@@ -70,6 +73,8 @@ class Board:
     dead_band: float = 0.0  # the amplifier's, which the options for compensation take away
     counter_bits: int = 24
     inputs: int = 0  # digital: a Qube's amplifier fault, stall and stall error
+    winding: tuple[float, float] | None = None  # ohms and V s; analog input i is motor i's current
+    others: tuple[int, ...] = ()  # other inputs
 
 
 QUBE3_OPTIONS = (
@@ -98,9 +103,36 @@ BOARDS = {
         built_in=False,
         counter_bits=16,
     ),
-    "qube_servo2_usb": Board(qube(8.4, 0.042, 4.0e-6), (2048, 2048), 2, 1, 15.0, inputs=3),
-    "qube_servo3_usb": Board(
-        qube(7.5, 0.0422, 1.4e-6), (2048, 2048), 2, 1, 15.0, QUBE3_OPTIONS, dead_band=0.65, inputs=3
+    "qube_servo2_usb": Board(
+        qube(8.4, 0.042, 4.0e-6),
+        (2048, 2048),
+        2,
+        1,
+        15.0,
+        inputs=3,
+        winding=(8.4, 0.042),
+        others=(14000,),
     ),
-    "quanser_aero2_usb": Board(aero, (2048, 2048, 2880, 4096), 4, 2, 24.0, motors=2),
+    "qube_servo3_usb": Board(
+        qube(7.5, 0.0422, 1.4e-6),
+        (2048, 2048),
+        2,
+        1,
+        15.0,
+        QUBE3_OPTIONS,
+        dead_band=0.65,
+        inputs=3,
+        winding=(7.5, 0.0422),
+        others=(14000, 14001),
+    ),
+    "quanser_aero2_usb": Board(
+        aero,
+        (2048, 2048, 2880, 4096),
+        4,
+        2,
+        24.0,
+        motors=2,
+        winding=(8.4, 0.042),
+        others=(3000, 3001, 3002, 14000, 14001, 14002, 14003),
+    ),
 }

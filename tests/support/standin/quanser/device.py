@@ -14,12 +14,16 @@ import numpy as np
 
 from quanser import trace, waiting
 
+GYROSCOPE, TACHOMETERS = 3000, 14000
+
 
 @dataclass(eq=False)
 class Task:
     channels: list
     queue: deque
     inputs: list
+    analog: list
+    other: list
     overwrite: bool = False
     overflows: int = 0
     remaining: int = 0  # samples still to take; 0 when stopped
@@ -172,4 +176,24 @@ class Device:
             if task.remaining:
                 task.remaining -= 1
                 task.overflows += len(task.queue) == task.queue.maxlen
-                task.queue.append((self.counts(task.channels), inputs[task.inputs]))
+                sensors = [
+                    self._sensor(kind, n)
+                    for kind in ("analog", "other")
+                    for n in getattr(task, kind)
+                ]
+                task.queue.append((self.counts(task.channels), inputs[task.inputs], sensors))
+
+    def _sensor(self, kind, channel):
+        """A motor's current, a tachometer in counts a second, or a gyroscope's axis in rad/s."""
+        speeds, board = self._rig.speeds(), self.board
+        if kind == "analog":
+            resistance, constant = board.winding
+            volts = self._effective(self.state()["motors"])[channel]
+            return (volts - constant * speeds[channel]) / resistance
+        if channel >= TACHOMETERS:
+            return (
+                speeds[channel - TACHOMETERS]
+                * board.counts_per_turn[channel - TACHOMETERS]
+                / math.tau
+            )
+        return (0.0, *speeds[2:])[channel - GYROSCOPE]

@@ -172,18 +172,22 @@ class HIL:
 
     @_call
     def task_create_encoder_reader(self, samples_in_buffer, channels, num_channels):
-        return self._create(samples_in_buffer, channels, num_channels, [])
+        return self._create(samples_in_buffer, channels, num_channels, [], [], [])
 
     @_call
     def task_create_reader(self, samples, analog, na, encoders, ne, digital, nd, other, no):
-        _require(analog is other is None and na == no == 0, "only encoders and digital inputs")
-        inputs = _channels(digital, nd, self._device.board.inputs, -127)
-        return self._create(samples, encoders, ne, inputs)
+        board = self._device.board
+        inputs = _channels(digital, nd, board.inputs, -127) if nd else []
+        analog = _channels(analog, na, board.motors * bool(board.winding), -121) if na else []
+        other = _array(other, np.uint32, no).tolist() if no else []
+        if not set(other) <= set(board.others):
+            raise HILError(-130)
+        return self._create(samples, encoders, ne, inputs, analog, other)
 
-    def _create(self, samples_in_buffer, channels, num_channels, inputs):
+    def _create(self, samples_in_buffer, channels, num_channels, *more):
         _require(type(samples_in_buffer) is int and samples_in_buffer > 0, "bad buffer size")
         channels = _channels(channels, num_channels, self._device.board.encoders, -124)
-        self._device.tasks.append(Task(channels, deque(maxlen=samples_in_buffer), inputs))
+        self._device.tasks.append(Task(channels, deque(maxlen=samples_in_buffer), *more))
         return self._device.tasks[-1]
 
     @_call
@@ -212,25 +216,34 @@ class HIL:
         return read
 
     def task_read(self, task, num_samples, analog, encoders, digital, other):
-        _require(analog is other is None, "the task has no such channels")
-        while (read := self._task_read(task, num_samples, encoders, digital)) is None:
+        while (
+            read := self._task_read(task, num_samples, encoders, digital, analog, other)
+        ) is None:
             self._device.wait_for_tick()
         return read
 
     @_call
     def _task_read_encoder(self, task, num_samples, buffer):
-        return self._read(task, num_samples, buffer, np.zeros(0, np.int8))
+        return self._read(task, num_samples, buffer, None, None, None)
 
     @_call
-    def _task_read(self, task, num_samples, encoders, digital):
-        return self._read(task, num_samples, encoders, digital)
+    def _task_read(self, task, num_samples, *buffers):
+        return self._read(task, num_samples, *buffers)
 
-    def _read(self, task, num_samples, buffer, digital):
+    def _read(self, task, num_samples, buffer, digital, analog, other):
         """None while the caller must wait, which it does without the lock."""
         width = len(self._known(task).channels)
         rows = _array(buffer, np.int32, num_samples * width).reshape(num_samples, width)
-        levels = _array(digital, np.int8, num_samples * len(task.inputs))
-        levels = levels.reshape(num_samples, len(task.inputs))
+        levels, volts, others = (
+            _array(given, kind, num_samples * len(own)).reshape(num_samples, -1)
+            if own
+            else np.zeros((num_samples, 0))
+            for given, kind, own in (
+                (digital, np.int8, task.inputs),
+                (analog, np.float64, task.analog),
+                (other, np.float64, task.other),
+            )
+        )
         if num_samples > task.queue.maxlen:
             raise HILError(-159)
         if task.overflows and not task.overwrite:
@@ -239,7 +252,8 @@ class HIL:
             return None
         read = min(num_samples, len(task.queue))
         for i in range(read):
-            rows[i], levels[i] = task.queue.popleft()
+            rows[i], levels[i], sensors = task.queue.popleft()
+            volts[i], others[i] = np.split(sensors, [len(task.analog)])
         return read
 
     @_call
