@@ -6,6 +6,7 @@
   <maintainer email="maintainers@ddeso.example">The ddeso maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>ddeso_config</exec_depend>
   <exec_depend>ddeso_core</exec_depend>
   <exec_depend>ddeso_msgs</exec_depend>
   <exec_depend>ddeso_rig</exec_depend>

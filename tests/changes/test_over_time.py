@@ -32,6 +32,20 @@ def test_a_payload_is_told_from_a_weaker_motor():
     assert changed("LiftArm", "square", "gain", 0.5).factors == pytest.approx([2, 2, 2], rel=0.2)
 
 
+@pytest.mark.parametrize("factor", [0.4, 4])
+def test_a_payload_is_found_under_a_periodic_load_and_forgotten_once_it_is_gone(factor):
+    rig, own, found = RIGS["Servo"](run=1), commissioned.loop("Servo"), []
+
+    def change(k):
+        rig.inertia = factor if 650 < k < 2000 else 1.0
+        found.append(own.estimate and own.estimate.change[0, 0])
+
+    wanted = by_hand.reference(rig, "square", 3500)
+    assert run(own, rig, wanted, lambda k: 0.03 * np.sin(k / 7), each=change).lost_at is None
+    assert found[2000] == pytest.approx(factor, rel=0.2)
+    assert own.estimate.actuator == own.model.actuator
+
+
 def test_a_loop_that_may_not_follow_is_stopped_once_it_oscillates():
     assert changed("Servo", "sine", "gain", 3, follow_rig=False).error_ratio == np.inf
 

@@ -33,7 +33,9 @@ def waves(k, period=41.3):
 
 def held(name, load, samples, gain=1.0, **changes):
     rig = RIGS[name](run=1)
-    return run(loop(name, **changes), rig, level(rig, samples), load, gain)
+    done = run(loop(name, **changes), rig, level(rig, samples), load, gain)
+    assert done.lost_at is None
+    return done
 
 
 @pytest.mark.parametrize(("name", "share"), [("Servo", 0.6), ("Gantry", 0.6), ("Heater", 0.7)])
@@ -115,7 +117,7 @@ def test_a_periodic_load_is_learned_away_on_a_rig_with_another_gain(gain):
 
 def test_the_outlook_holds_the_loads_periods_and_sizes():
     rig, own = RIGS["Gantry"](run=1), loop("Gantry")
-    run(own, rig, level(rig, 1000), waves)
+    assert run(own, rig, level(rig, 1000), waves).lost_at is None
     found = sorted((2 * np.pi / w, abs(size), i) for i, w, size in own.observer.outlook.tones)
     assert np.ravel(found) == pytest.approx([20.65, 0.24, 0, 41.3, 0.6, 0], rel=0.1)
 
@@ -140,7 +142,7 @@ def test_without_such_a_load_learning_changes_no_command(name):
 @pytest.mark.parametrize("name", ["Servo", "Gantry"])
 def test_adaptation_invents_no_dead_zone(name, trouble):
     rig, own = RIGS[name](run=1), loop(name)
-    run(own, rig, by_hand.reference(rig, "sine", 3000), **trouble)
+    assert run(own, rig, by_hand.reference(rig, "sine", 3000), **trouble).lost_at is None
     assert own.estimate.dead_zone == pytest.approx(own.model.dead_zone, abs=0.05)
 
 
@@ -218,3 +220,24 @@ def test_a_malformed_message_on_the_load_is_refused(changes):
     vars(message).update(changes)
     with pytest.raises(DataError, match="not for 1 input"):
         Outlook.read(message, 1)
+
+
+def test_a_periodic_load_on_a_rig_with_backlash_is_learned():
+    ours, deaf = (
+        held("Gear", lambda k: 0.03 * np.sin(k / 7.5), 1500, learn_loads=on) for on in (True, False)
+    )
+    assert ours.error(1100) < 0.4 * deaf.error(1100)
+
+
+def test_the_fundamental_of_a_square_load_is_left_to_the_feedback():
+    rig, own = RIGS["CoupledDrives"](run=1), loop("CoupledDrives")
+    run(own, rig, by_hand.reference(rig, "sine", 3000), lambda k: 0.06 * (-1) ** (k // 130))
+    assert own.observer.outlook is None
+
+
+@pytest.mark.parametrize("mode", ["off", "learned"])
+def test_static_friction_is_not_shown_as_a_load(mode):
+    rig, own, loads = RIGS["StickyServo"](run=1), loop("StickyServo", compensation=mode), []
+    wanted = by_hand.reference(rig, "square", 1000)
+    run(own, rig, wanted, each=lambda k: k > 100 and loads.append(own.estimate.load[0]))
+    assert np.quantile(np.abs(loads), 0.8) < 0.2 * own.model.friction[0]

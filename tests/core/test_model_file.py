@@ -115,7 +115,7 @@ def test_the_version_3_sample_loads_with_its_map_and_is_saved_as_it_was(path):
     sample = SAMPLE.with_name("model_v3.yaml")
     model = Model.load(sample)
     assert model.actuator[0].load.at(0.01) == pytest.approx(-0.17624181)
-    assert (model.learns_loads, *model.noise) == (True, pytest.approx(3.12202933e-06))
+    assert model.noise == pytest.approx([3.12202933e-06])
     model.save(path)
     assert path.read_text("utf-8") == sample.read_text("utf-8")
 

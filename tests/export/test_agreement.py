@@ -51,7 +51,8 @@ def test_the_torsion_study_while_its_band_moves(tmp_path, version):
     reference = np.vstack([rigs.sine(1200, period=300), rigs.square(500, 0.1)])
     settings = rigs.TORSION_TUNING | {"input_limits": (-0.6, 0.6)}
     step, statuses = agree(tmp_path, exported.on_plant(model, worn_torsion, reference, **settings))
-    assert step.observer.upcoming != model.actuator or version == 1  # which is of another rig
+    if version > 1:  # the first release's sample is of another rig
+        assert step.estimate.dead_zone[0] == pytest.approx([-0.1, 0.2], abs=0.04)
     assert "constrained" in statuses
 
 

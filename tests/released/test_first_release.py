@@ -18,7 +18,8 @@ EXECUTABLES = {
     "ddeso_observer": "observer",
     "ddeso_spc": "controller reference",
     "ddeso_ident": "excitation identification",
-    "ddeso_tools": "ddeso recorder replay",
+    "ddeso_tools": "ddeso",
+    "ddeso_bags": "recorder replay",
 }
 NAMES = {
     "ddeso_core": "identify Model Signals Observer Estimate Controller Command DdesoError "

@@ -4,8 +4,6 @@ from pathlib import Path
 
 import pytest
 
-from ddeso_core import Model
-
 SAMPLES = Path(__file__).with_name("samples") / "second"
 
 
@@ -19,7 +17,6 @@ def test_its_bag_gives_a_report(ddeso):
     assert "<svg" in Path("run.html").read_text("utf-8")
 
 
-def test_its_model_runs_without_the_new_terms(ddeso):
-    assert not Model.load(SAMPLES / "model.yaml").learns_loads
+def test_its_model_runs(ddeso):
     files = SAMPLES / "tuned.yaml", "--model", SAMPLES / "model.yaml"
     assert "under control 0.5 s" in ddeso("run", *files, "--duration=0.5", "--no-ros").out

@@ -112,7 +112,8 @@ def python_step(model, config):
     """`step(u, y, reference) -> (u, status)`, as the guard and the nodes run this configuration."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UnstableTuningWarning)
-        own = configs.build_loop(config, model, engaged=False)
+        plain = configs.changed(config, {"observer.learn_repeats": False})  # which C has not
+        own = configs.build_loop(plain, model, engaged=False)
     bridge = configs.build_bridge(config)
     low, high = config.guard.output_limits or (-np.inf, np.inf)
 
@@ -122,7 +123,7 @@ def python_step(model, config):
         if not step.stop and ((y < low) | (y > high)).any():
             step.stop = "stopped"
         if step.stop:
-            return own.sentry.safe, step.stop
+            return own.monitor.safe, step.stop
         command = own.step(u, y, reference[0] if len(reference) == 1 else reference)
         step.estimate, step.stop = own.estimate, command.status * (command.status in STOPS)
         return command[:2]

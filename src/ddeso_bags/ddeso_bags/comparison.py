@@ -10,7 +10,7 @@ from ddeso_report.page import Block, quantity
 
 TOLERANCE = 1e-9
 EARLIER = (
-    "An earlier release recorded this bag. It followed the actuator and came to rest in another "
+    "An earlier release recorded this bag. It learned and came to rest in another "
     "way, so only that release repeats every command."
 )
 

@@ -41,7 +41,7 @@ class Step(NamedTuple):
     idle: Array
     """(inputs, 2): a range of commands that all count as the same, or NaN."""
     earlier: bool
-    """An earlier release recorded it, whose observer adapted in another way."""
+    """An earlier release recorded it, which learned in another way."""
 
 
 class _Feed:
@@ -106,12 +106,18 @@ def _steps(run: Run, model: Model) -> Iterator[Step]:
     edges = np.dstack([run.estimates["lower_edge"], run.estimates["upper_edge"]])
     ready, d_hats = run.estimates["ready"], run.estimates["d_hat"]
     elapsed = dict(zip(run.measurements.steps.tolist(), run.measurements["elapsed"], strict=True))
-    in_force, bands, late = "", model.dead_zone, False
+    in_force, bands, late, earlier = "", model.dead_zone, False, False
+    filled_at = -1
     for step in sorted(estimates.keys() | commands.keys()):
         index, own = commands.get(step, (None, None))
         if index is not None:
             status, _, announced, reference = run.commands.extras[index]
-            settings, in_force = announced or settings, announced or in_force
+            if announced:
+                known = json.loads(announced)
+                earlier = "learn_repeats" not in known and not is_pid(known)
+                settings = in_force = (
+                    json.dumps(known | {"learn_repeats": False}) if earlier else announced
+                )
         if step not in rows:
             continue
         history = estimates[step][1] if step in estimates else history
@@ -126,6 +132,9 @@ def _steps(run: Run, model: Model) -> Iterator[Step]:
             cue |= {"used_estimate": bool(used[index, 0]), "reference": array("d", reference)}
             cue["settings"], settings = settings, ""
         comparable = step >= memory + max(observer.incomplete_at, controller.incomplete_at)
+        if earlier and cue and cue["status"] == "filling":  # where this release controls at once
+            filled_at = step + model.past
+        comparable &= step > filled_at
         # Without its estimates, nothing shows whether the observer started anew.
         late, d_hat = observer.incomplete_at > -np.inf or (late and not estimates), None
         if step in estimates:
@@ -148,9 +157,7 @@ def _steps(run: Run, model: Model) -> Iterator[Step]:
             d_hat,
             bands if late and estimates else None,
             _idle(model, bands, in_force),
-            bool(in_force)
-            and "peak_sensitivity" not in in_force
-            and not is_pid(json.loads(in_force)),
+            earlier,
         )
 
 

@@ -17,10 +17,10 @@ from ddeso_config.paths import home_expanded, is_file
 from ddeso_config.schema import FORMAT_VERSION, Config, Section
 from ddeso_core import ConfigError, Loop, Model, Observer, Signals, files
 from ddeso_core.arrays import limit_pair
+from ddeso_core.control.monitor import FaultMonitor
 from ddeso_core.control.pid import PID, Pid
 from ddeso_core.errors import suggest, too_new
 from ddeso_core.glitches import Bridge
-from ddeso_core.pid_loop import PidLoop
 
 
 def shipped() -> dict[str, Path]:
@@ -151,8 +151,17 @@ def signals(config: Config) -> Signals:
 def controller_arguments(config: Config) -> dict[str, Any]:
     """The keyword arguments of `ddeso_core.Controller`."""
     limits = config.controller.input_limits or config.guard.input_limits
-    own = {"input_limits": limits, "output_weight": controlled.output_weight(config)}
+    own: dict[str, Any] = {
+        "input_limits": limits,
+        "output_weight": controlled.output_weight(config),
+    }
+    own["learn_repeats"] = config.observer.learn_repeats
     return config.controller.model_dump(exclude={"engage_at", "law"}) | own
+
+
+def observer_arguments(config: Config) -> dict[str, Any]:
+    """The keyword arguments of `ddeso_core.Observer`."""
+    return config.observer.model_dump(exclude={"learn_repeats"})
 
 
 def law_settings(config: Config) -> dict[str, Any]:
@@ -168,10 +177,11 @@ def forecast_arguments(config: Config) -> dict[str, Any]:
 def build_loop(config: Config, model: Model, *, engaged: bool = True) -> Loop:
     """The configuration's loop. Unless it is `engaged` at once, it waits for `engage_at`."""
     if config.controller.law == PID:
-        observer = Observer(model, **config.observer.model_dump())
-        return PidLoop(observer, Pid(model, pid.settings(config)), config.guard.stop_when_lost)
+        law = Pid(model, pid.settings(config))
+        monitor = FaultMonitor(law, config.guard.stop_when_lost, config.guard.safe_input)
+        return Loop.of(Observer(model, **observer_arguments(config)), law, 0.0, monitor)
     engage_at = 0.0 if engaged else config.controller.engage_at
-    arguments = controller_arguments(config) | config.observer.model_dump()
+    arguments = controller_arguments(config) | observer_arguments(config)
     arguments |= forecast_arguments(config)
     stops, safe = config.guard.stop_when_lost, config.guard.safe_input
     return Loop(model, **arguments, stop_when_lost=stops, safe_input=safe, engage_at=engage_at)

@@ -175,6 +175,9 @@ class ObserverSettings(Section):
     adapt: bool = setting(True, "Follow the dead zone, friction and backlash while running.")
     learn_loads: bool = setting(True, "Learn periodic loads and drifts while running.")
     follow_rig: bool = setting(True, "Follow the rig's gain and dynamics while running.")
+    learn_repeats: bool = setting(
+        True, "Track a smooth reference better in each cycle that it repeats."
+    )
 
 
 class ControllerSettings(Section):

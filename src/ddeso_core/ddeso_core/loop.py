@@ -1,4 +1,4 @@
-"""An observer and a controller as one object."""
+"""The whole step in one place: forecast, estimate, law with its compensation, and fault monitor."""
 
 import math
 from copy import deepcopy
@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from ddeso_core.arrays import FLOAT, Array, numbers, per_channel, sample
 from ddeso_core.control.controller import Command, Controller
-from ddeso_core.control.sentry import Sentry
+from ddeso_core.control.monitor import FaultMonitor
+from ddeso_core.control.pid import Pid
 from ddeso_core.errors import ConfigError
 from ddeso_core.estimation.observer import SWITCHES, Estimate, Observer
 from ddeso_core.forecaster import Forecaster, Limits
@@ -41,6 +42,7 @@ class Loop:
         adapt: whether the observer follows changes of the actuator.
         learn_loads: whether it looks for periodic loads and drifts.
         follow_rig: whether it follows changes of the rig's gain and dynamics.
+        learn_repeats: whether a smooth reference that repeats is tracked better in every cycle.
         stop_when_lost: whether to give up once the rig no longer answers. That takes input limits.
         safe_input: the command from then on, until `reset`. It is clamped to the limits.
         engage_at: seconds of plain SPC before the compensation starts.
@@ -78,6 +80,7 @@ class Loop:
         adapt: bool = True,
         learn_loads: bool = True,
         follow_rig: bool = True,
+        learn_repeats: bool = True,
         stop_when_lost: bool = True,
         safe_input: ArrayLike = 0.0,
         engage_at: float = 0.0,
@@ -91,9 +94,12 @@ class Loop:
             output_limits=output_limits,
             solver=solver,
             peak_sensitivity=peak_sensitivity,
+            learn_repeats=learn_repeats,
         )
         observer = Observer(model, adapt=adapt, learn_loads=learn_loads, follow_rig=follow_rig)
-        self._join(observer, controller, engage_at, Sentry(controller, stop_when_lost, safe_input))
+        self._join(
+            observer, controller, engage_at, FaultMonitor(controller, stop_when_lost, safe_input)
+        )
         self._forecasts = bool(forecast)
         self.forecaster.keep_within(forecast_limits)
 
@@ -101,19 +107,23 @@ class Loop:
     def of(
         cls,
         observer: Observer | None,
-        controller: Controller,
+        controller: Controller | Pid,
         engage_at: float,
-        sentry: Sentry | None = None,
+        monitor: FaultMonitor | None = None,
     ) -> "Loop":
         """The loop of two parts that exist already. Without an observer, it is plain SPC."""
         loop = cls.__new__(cls)
-        loop._join(observer, controller, engage_at, sentry or Sentry(controller))
+        loop._join(observer, controller, engage_at, monitor or FaultMonitor(controller))
         return loop
 
     def _join(
-        self, observer: Observer | None, controller: Controller, engage_at: float, sentry: Sentry
+        self,
+        observer: Observer | None,
+        controller: Controller | Pid,
+        engage_at: float,
+        monitor: FaultMonitor,
     ) -> None:
-        self.sentry = sentry
+        self.monitor = monitor
         self.observer, self.controller, self._engage_at = observer, controller, _time(engage_at)
         model = controller.model
         self._inputs, self._outputs, self._period = model.inputs, model.outputs, model.sample_time
@@ -148,21 +158,38 @@ class Loop:
         self.estimate = used = self.observer.take(u, outputs) if self.observer else None
         if self._engage_at and not is_engaged(self.elapsed, self._engage_at, self._period):
             used = None
-        self.elapsed, self.used_estimate = self.elapsed + 1, used is not None
-        return self.sentry.checked(u, outputs, self.controller.act(u, outputs, used))
+        return self._act(u, outputs, used)
+
+    def answer(
+        self, u_applied: ArrayLike, y: ArrayLike, reference: ArrayLike, estimate: Estimate | None
+    ) -> Command:
+        """As `step`, with the estimate of an observer that runs elsewhere."""
+        u, outputs = sample(u_applied, self._inputs, "u_applied"), sample(y, self._outputs, "y")
+        self._aim(reference)
+        return self._act(u, outputs, estimate)
 
     def _aim(self, reference: ArrayLike) -> None:
-        rows = reference
+        rows, law = reference, self.controller
         if type(rows) is not np.ndarray or rows.dtype is not FLOAT:
             rows = numbers(rows, "reference")
         if self._outputs > 1:
-            rows = self.controller.for_all_outputs(rows)
-        if live := self._forecasts and rows.ndim < 2 and rows.size == self._outputs:
+            rows = law.for_all_outputs(rows)
+        live = rows.ndim < 2 and rows.size == self._outputs and self._forecasts and law.looks_ahead
+        if live:
             rows = self.forecaster.rows(rows if rows.ndim else rows[None])
-        self.controller.aim(rows)
+        if not self.elapsed:  # no command has been applied yet, so there is nothing to integrate
+            law.restart()
+        law.aim(rows)
         if self._was_live and not live:
             self.forecaster.reset()
         self.reference, self._was_live = rows, live
+
+    def _act(self, u: list[float], y: list[float], estimate: Estimate | None) -> Command:
+        if not self.elapsed:
+            self.monitor.reset()
+        self.elapsed += 1
+        self.used_estimate = estimate is not None and self.controller.looks_ahead
+        return self.monitor.checked(u, y, self.controller.act(u, y, estimate))
 
     def observe(self, u_applied: ArrayLike, y: ArrayLike) -> None:
         """Takes in a step whose command is not needed, so that the histories have no gap.
@@ -176,14 +203,14 @@ class Loop:
         """
         self.controller.observe(u_applied, y)
         self.forecaster.skip()
-        self.sentry.observe(u_applied, y)
+        self.monitor.observe(u_applied, y)
         self.estimate = self.observer.update(u_applied, y) if self.observer else None
 
     def reset(self) -> None:
         """Empties the histories, as after a gap in the samples. What was learned stays."""
         self.controller.reset()
         self.forecaster.reset()
-        self.sentry.reset()
+        self.monitor.reset()
         if self.observer:
             self.observer.reset()
 
@@ -199,12 +226,14 @@ class Loop:
         engage_at = _time(changes.pop("engage_at", self._engage_at))
         forecast = changes.pop("forecast", self._forecasts)
         switches = {name: changes.pop(name) for name in SWITCHES if name in changes}
-        active = changes.pop("stop_when_lost", self.sentry.active)
-        safe = per_channel(changes.pop("safe_input", self.sentry.safe), self._inputs, "safe_input")
+        active = changes.pop("stop_when_lost", self.monitor.active)
+        safe = per_channel(changes.get("safe_input", self.monitor.safe), self._inputs, "safe_input")
+        if "safe_input" not in self.controller.law.settings:
+            changes.pop("safe_input", None)
         if changes:
             self.controller.retune(**changes)
         self._engage_at, self._forecasts = engage_at, bool(forecast)
-        self.sentry.retune(bool(active), safe)
+        self.monitor.retune(bool(active), safe)
         for name, value in switches.items() if self.observer else ():
             setattr(self.observer, name, bool(value))
 

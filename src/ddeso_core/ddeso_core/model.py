@@ -49,7 +49,7 @@ class Model:
     gain: Gain
     """L_d."""
     slow_gain: Gain
-    """The same over twice the window: later but far quieter, to follow the edges and the load."""
+    """The same over twice the window: later, but far quieter."""
     actuator: Actuators
     """One `Chain` per input: what was found between the command and the linear part."""
     actuator_error: tuple[dict[str, tuple[float, ...]], ...]
@@ -72,8 +72,6 @@ class Model:
     """Of the file."""
     noise: Array | None = None
     """(p,): the standard deviation of each output's noise in the records. Older files have none."""
-    learns_loads: bool = True
-    """Whether the observer looks for periodic loads and drifts. It does not for an older file."""
     dynamics: Dynamics | None = None
     """What the predictors were worked out from. None if they were fitted to the records."""
 

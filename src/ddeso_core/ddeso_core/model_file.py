@@ -165,7 +165,6 @@ def _actuator_fields(values: Mapping[str, Any], inputs: int, outputs: int) -> di
     return {
         "format_version": values["format_version"],
         "noise": np.reshape(values["noise"], outputs).astype(float) if "noise" in values else None,
-        "learns_loads": values["format_version"] > 2,
         "actuator": Actuators(map(Chain.from_values, parts)),
         "actuator_error": tuple(
             {name: tuple(np.inf if e == UNKNOWN else e for e in own[name]) for name in own}

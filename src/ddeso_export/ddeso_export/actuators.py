@@ -13,11 +13,22 @@ import numpy as np
 
 from ddeso_core import ConfigError, Model, glitches
 from ddeso_core.actuators import KINDS, Band, GainMap, LoadMap
+from ddeso_core.actuators import kind as parts_kind
 from ddeso_core.actuators.kind import MotionPart, Shape
 from ddeso_core.arrays import Array
 from ddeso_core.control import heading, parking, rejection
-from ddeso_core.estimation import changes, drift, edges, factors, stillness, swings, watch, waves
-from ddeso_core.estimation.observer import ObserverConstants
+from ddeso_core.estimation import (
+    estimator,
+    filter_bank,
+    least_squares,
+    notch,
+    reversals,
+    sinusoids,
+    stillness,
+    swings,
+    watch,
+)
+from ddeso_core.estimation.terms import term
 from ddeso_export import loads
 from ddeso_export.programme import on_history
 from ddeso_export.settings import Settings
@@ -31,12 +42,13 @@ def source(kind: str) -> Any:
 
 def constants(sources: str) -> dict[str, float]:
     """The value of each name such as PARKING_WANDER in the C text: `WANDER` of `parking`."""
-    homes = [changes, drift, edges, factors, glitches, heading, parking, rejection, swings]
-    homes += [stillness, watch, waves]
+    homes = [estimator, filter_bank, glitches, heading, parts_kind, least_squares, notch]
+    homes += [parking, rejection, reversals, sinusoids, stillness, swings, term, watch]
     modules = {each.__name__.rpartition(".")[2]: each for each in homes}
-    modules |= {name: import_module(kind.__module__) for name, kind in KINDS.items()}
+    modules |= {name: import_module(own.__module__) for name, own in KINDS.items()}
     used = re.findall(rf"\b({'|'.join(modules).upper()})_([A-Z_]+)\b", sources)
-    return {f"{home}_{name}": getattr(modules[home.lower()], name) for home, name in sorted(used)}
+    found = ((home, name, modules[home.lower()]) for home, name in sorted(used))
+    return {f"{home}_{name}": getattr(own, name) for home, name, own in found if hasattr(own, name)}
 
 
 def describe(data: Data, model: Model, settings: Settings) -> None:
@@ -45,18 +57,11 @@ def describe(data: Data, model: Model, settings: Settings) -> None:
     Raises:
         ConfigError: the model has a kind of actuator for which there is no C.
     """
-    observer, window = ObserverConstants.of(model), model.observer_window
-    learned = settings.tuning.compensation == "learned"
+    window, learned = model.observer_window, settings.tuning.compensation == "learned"
     data.size("WINDOW", window, "samples in the observer's window")
-    data.size("SPAN", 3 * window, "samples that show a change of the actuator")
-    depth = max(3 * window + 1, max(data["TAPS"], data["PART_TAPS"]) + waves.BLOCK, data["WATCHED"])
+    depth = max(window, data["DEPTH"] * data["LEARNS"], data["WATCHED"])
     data.size("KEPT", padded(depth + 2) + window, "samples that the observer keeps")
-    channels = model.outputs + model.inputs * (1 + data["LISTENS"])
-    data.size("CHANNELS", channels, "signals of which it keeps them")
-    data.size("ADAPTS", learned and settings.adapt, "whether it follows the actuators")
-    data.size("KNOTS", 2 * edges.SIDE + 1, "candidates for each edge of a band")
-    data.size("AGREEING", drift.AGREEING, "readings that must agree on a new size")
-    gain = _by_channel(observer.gain)
+    gain = _by_channel(model.gain.by_step)
     data.table("observer_gain", gain, "From each channel's window to the mismatch of each input.")
     data.table("observer_level", gain.sum(axis=2), "The same from a constant.")
     data.table("observer_offset", model.gain.offset, "The mismatch when all samples are zero.")
@@ -67,8 +72,6 @@ def describe(data: Data, model: Model, settings: Settings) -> None:
     _parking(data, model)
     if data["DRAGS"]:
         _headings(data, model)
-    if data["ADAPTS"]:
-        _adaptation(data, model, observer)
 
 
 def _parts(data: Data, model: Model, learned: bool) -> None:
@@ -162,26 +165,6 @@ def _headings(data: Data, model: Model) -> None:
     ):
         data.table(name, [getattr(record, field) for record in records], meaning)
     data.table("of_speed", [bool(part.of_speed) for part in parts], "Whether it is itself a speed.")
-
-
-def _adaptation(data: Data, model: Model, observer: ObserverConstants) -> None:
-    change = _by_channel(observer.change)
-    data.table("change_gain", change, "From three windows to the last change of the mismatch.")
-    none = edges.EdgeConstants(np.zeros(data["KNOTS"]), 0.0, 0.0, np.zeros(0), (0.0, 0.0), 0, 0.0)
-    for name, field, meaning in (
-        ("edge_offsets", "offsets", "Of the candidates from an edge."),
-        ("inner", "inner", "A command that neither edge passes."),
-        ("edge_tolerance", "tolerance", "A miss that means nothing; 0 if no edge may move."),
-        ("trusted", "trusted", "The commands that the shapes are known for."),
-        ("edge_output", "output", "The output that the input moves most."),
-        ("edge_far", "far", "A way of that output which is no flicker."),
-    ):
-        data.table(name, [getattr(own or none, field) for own in observer.edges], meaning)
-    if data["DRAGS"]:
-        load = _by_channel(observer.mean)
-        data.table("load_gain", load, "From three windows to the mean load in the last.")
-        data.table("load_level", load.sum(axis=2), "The same from a constant.")
-        data.table("change_noise", model.change_noise, "The noise of a change of the load.")
 
 
 def _by_channel(gain: Array) -> Array:

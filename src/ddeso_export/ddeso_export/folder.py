@@ -15,16 +15,17 @@ from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError, Model
 from ddeso_core.actuators import KINDS
-from ddeso_core.estimation.loads import LoadConstants
 from ddeso_core.files import write_text
 from ddeso_core.model import require_model
-from ddeso_export import actuators, changes, forecast, guard, loads, programme, vectors
+from ddeso_export import actuators, estimator, forecast, guard, loads, programme, vectors
 from ddeso_export.footprint import Footprint, footprint
-from ddeso_export.settings import EXPORTED, GUARDED, Settings, check_name
+from ddeso_export.settings import EXPORTED, GUARDED, LEFT_OUT, Settings, check_name
 from ddeso_export.tables import REALS, Data, plain
 
 MARK = "Written by `ddeso export`"
 _GENERATED = f"/* {MARK}. Change the model or the configuration, not this file. */\n"
+# Earlier releases wrote these. Left in a folder that is written again, they would not compile.
+_EARLIER = [f"ddeso_{name}.c" for name in ("changes", "drift", "edges", "factors", "waves")]
 
 
 class Export(NamedTuple):
@@ -91,13 +92,8 @@ def export(
     settings.describe(data)
     forecast.describe(data, model, config)
     guard.describe(data, model, config, settings)
-    listens = (
-        LoadConstants.suit(model)
-        and settings.learn_loads
-        and settings.tuning.compensation == "learned"
-    )
-    loads.describe(data, model, settings.law, listens=listens)
-    changes.describe(data, model, settings)
+    loads.describe(data, model, settings.law)
+    estimator.describe(data, model, settings)
     actuators.describe(data, model, settings)
     qp = settings.law.programme
     programme.describe(data, model, qp)
@@ -131,7 +127,7 @@ def export(
 
 def entries(name: str) -> list[str]:
     """The files and folders that an export with this name has directly in its folder."""
-    paths = [*_sources(KINDS), "ddeso_data.c", "ddeso_data.h", "README.md"]
+    paths = [*_sources(KINDS), "ddeso_data.c", "ddeso_data.h", "README.md", *_EARLIER]
     return [*(prefixed(path, name).partition("/")[0] for path in paths), f"{name}.fmu"]
 
 
@@ -211,8 +207,10 @@ def _words(model: Model, config: Config, settings: Settings, cost: Footprint) ->
     used = {section: getattr(config, section).model_dump() for section in EXPORTED}
     used["controller"]["input_limits"] = settings.arguments["input_limits"]
     del used["controller"]["solver"]
+    used["observer"]["learn_repeats"] = False
     used["guard"] = config.guard.model_dump(include=GUARDED)
     return words | {
+        "left_out": LEFT_OUT,
         "sample_time": f"{model.sample_time:g}",
         "signals": "\n".join(rows),
         "safe_input": ", ".join(f"{value:g}" for value in settings.safe_input),

@@ -4,14 +4,14 @@ import math
 import re
 from typing import NamedTuple
 
-from ddeso_core.estimation.waves import BLOCK
+from ddeso_core.estimation.filter_bank import BLOCK
 from ddeso_export import forecast
 from ddeso_export.tables import Data
 
 # Bytes of Thumb-2 at -O2, with what they need of libraries. Doubles are computed in software.
-CODE, FOLLOWING = {"single": 38_800, "double": 52_000}, 6_000
+CODE, CODE_OF_A_KIND = {"single": 34_000, "double": 48_000}, 4_500
 # Bytes of stack for registers and scalars over the deepest chain of calls, and more for each kind.
-FRAMES, FRAME_OF_A_KIND = 820, 100
+FRAMES, FRAME_OF_A_KIND = 920, 100
 
 
 class Footprint(NamedTuple):
@@ -24,7 +24,7 @@ class Footprint(NamedTuple):
         stack: at most.
         free_step: the multiplications of a step on which no limit binds, at most.
         iteration: those of one iteration of the solver, at most.
-        adaptation: those that following the actuators, the loads and the rig may add to a step.
+        adaptation: those that the estimator may add to a step.
         worst_step: those of the longest possible step.
     """
 
@@ -42,30 +42,21 @@ def footprint(data: Data, headers: str) -> Footprint:
     """For the export of `data`, whose structures are declared in the C text `headers`."""
     real = 4 if data.precision == "single" else 8
     n, k, rows, m = (data[name] for name in ("UNKNOWNS", "MOST_BINDING", "ROWS", "INPUTS"))
-    knots, span, channels = data["KNOTS"], data["SPAN"] + 3, m + data["OUTPUTS"]
+    channels = m + data["OUTPUTS"]
     free = (rows + m) * (data["COLUMNS"] + 2 * m) + m * channels * (data["WINDOW"] + 4) + 100 * m
     free += forecast.multiplications(data)
     forecasts = data["TESTS"] + m * (1 + data["MAPS"] + 2 * data["FOLLOWS"])
     free += forecasts * data["COLUMNS"] + 20 * channels
     free += 2 * m * data["WATCHED"] * (2 * channels + 8 * m)
-    # A step may end a window, weigh its share of the candidate edges, and end a block of loads.
-    tasks, taps, tones = 2 * knots // data["WINDOW"] + 1, data["TAPS"] + BLOCK, data["TONES"]
-    adaptation = data["ADAPTS"] * m * (span * (2 * channels + 14) + tasks * (9 * span + 5 * knots))
-    listening = BLOCK * (taps * (channels + 2) + 7 * data["RESONATORS"]) + tones * (4 * taps + 500)
-    adaptation += data["LISTENS"] * m * listening
-    parts, fitted = data["PART_TAPS"] + BLOCK, data["FITTED"]
-    following = (
-        parts * (3 * BLOCK * channels + 12) + fitted * (32 + data["LONGEST_FIT"] // 2) + 1200
-    )
-    adaptation += data["FOLLOWS"] * m * following
-    followed = data["FOLLOWS"] * (3 * parts + 4 * BLOCK + data["LONGEST_FIT"] + 50)
-    heard = data["LISTENS"] * (max(taps, data["RESONATORS"]) + 2 * m * BLOCK + 3 * tones)
-    arrays = max(2 * n + 2 * k, data["ADAPTS"] * (span + 3 * m), heard, followed)
+    adaptation, count = data["LEARNS"] * _estimation(data), data["PARAMETERS"]
+    estimating = max(data["RESONATORS"] + 3 * data["TONES"], 4 * count + 4 * m * data["WEIGHED"])
+    arrays = max(2 * n + 2 * k, data["LEARNS"] * estimating)
     # Two passes of orthogonalisation, a triangular solve, and then a release or a search.
     iteration = 4 * k * n + k * k // 2 + 3 * (n + k) + max(4 * k * n + 2 * k * k, n * rows)
     return Footprint(
         data=sum(table.size(data.precision) for table in data.tables),
-        code=CODE[data.precision] + FOLLOWING * data["FOLLOWS"],
+        code=CODE[data.precision]
+        + CODE_OF_A_KIND * (data["SHAPES"] + data["DRAGS"] + data["MAPS"]),
         state=_sizes(data, headers, real)["ddeso_state"],
         stack=real * (arrays + 5 * channels)
         + FRAMES
@@ -74,6 +65,18 @@ def footprint(data: Data, headers: str) -> Footprint:
         iteration=iteration,
         adaptation=adaptation,
         worst_step=free + adaptation + (data["DEFAULT_ITERATIONS"] + 1) * iteration,
+    )
+
+
+def _estimation(data: Data) -> int:
+    """The multiplications of a block that reads every signal and fits every hypothesis."""
+    m, signals, count = data["INPUTS"], data["SIGNALS"], data["PARAMETERS"]
+    taps = next((table.values.sum() for table in data.tables if "row_length" in table.name), 0)
+    rows = (signals + count + 2 * m + data["OUTPUTS"]) * (m * taps + 10 * data["DEPTH"])
+    listening = 7 * BLOCK * data["RESONATORS"] + data["TONES"] * (4 * data["DEPTH"] + 700)
+    moments = (m * (data["WEIGHED"] + 2) + 2) * signals * (signals + 3) // 2
+    return int(
+        rows + m * (listening + 2000) + moments + data["HYPOTHESES"] * count**2 * (count + 4)
     )
 
 

@@ -16,8 +16,9 @@ from ddeso_core.estimation.observer import SWITCHES
 from ddeso_export.tables import REALS, Data
 
 # `solver` changes no command: every solver finds the same optimum, and so does the exported one.
+# `learn_repeats` is always off, and `LEFT_OUT` says so.
 EXPORTED = {
-    "observer": set(SWITCHES),
+    "observer": {*SWITCHES, "learn_repeats"},
     "controller": {
         "compensation",
         "engage_at",
@@ -32,6 +33,10 @@ EXPORTED = {
     },
 }
 GUARDED = {"output_limits", "safe_input", "stop_when_lost", "bridge_glitches"}
+LEFT_OUT = (
+    "observer.learn_repeats is not exported, as it would keep whole cycles in memory. The commands "
+    "are those of Python with it off."
+)
 LARGEST_LONG = 2**31 - 1
 # With the folder on the include path, NAME.h would stand in for the system's header.
 _HEADERS = """alloca assert complex ctype endian errno features fenv float inttypes iso646 limits
@@ -81,7 +86,10 @@ class Settings(NamedTuple):
                 f"controller.engage_at cannot be exported: it is more than {LARGEST_LONG:,} "
                 "samples. Shorten it, or set controller.compensation to off."
             )
-        arguments: dict[str, Any] = configs.controller_arguments(config) | {"solver": "osqp"}
+        arguments: dict[str, Any] = configs.controller_arguments(config) | {
+            "solver": "osqp",
+            "learn_repeats": False,
+        }
         controller, warning = warnings_as_text(lambda: Controller(model, **arguments))
         safe = per_channel(config.guard.safe_input, model.inputs, "guard.safe_input")
         forecast = configs.forecast_arguments(config)

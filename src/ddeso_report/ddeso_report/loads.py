@@ -6,7 +6,7 @@ import numpy as np
 
 from ddeso_core import Model
 from ddeso_core.arrays import Array
-from ddeso_core.estimation.waves import BLOCK
+from ddeso_core.estimation.filter_bank import BLOCK
 from ddeso_report.page import Block, label, per_second, plot, quantity, shown_unit
 from ddeso_report.timeline import Timeline
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ddeso_core import Command, Controller, Loop
+from ddeso_core import Command, Loop
 from ddeso_core.arrays import Array
 from ddeso_core.estimation.watch import STOPS
 from ddeso_rig.follower import Follower
@@ -68,8 +68,6 @@ class LoopPolicy(Policy):
             loop.observe(measurement.u_applied, measurement.y)
             return Answer(None, self._estimated(measurement))
         loop.elapsed, reference = measurement.elapsed, self._reference(measurement)
-        if not measurement.elapsed:  # no command of this loop has been applied yet
-            loop.sentry.reset()
         self.command = command = loop.step(measurement.u_applied, measurement.y, reference)
         messages = self._estimated(measurement)
         self.lost = command.status if command.status in STOPS else ""
@@ -82,9 +80,8 @@ class LoopPolicy(Policy):
         return Answer(command.u, messages)
 
     def _widened(self, reference: ArrayLike) -> Array:
-        values, controller = np.asarray(reference, float), self._loop.controller
-        whole = values.ndim == 2 or not isinstance(controller, Controller)
-        return values if whole else controller.for_all_outputs(values)
+        values = np.asarray(reference, float)
+        return values if values.ndim == 2 else self._loop.controller.for_all_outputs(values)
 
     def _estimated(self, measurement: Any) -> Sent:
         observer, estimate = self._loop.observer, self._loop.estimate

@@ -243,7 +243,7 @@ class Rig:
             raise ConfigError("Give `control` a Loop, or else an Observer and a Controller.")
         loop.model.check_plant(config.sample_time, configs.signals(config))
         loop.forecaster.keep_within(output_limits(config))
-        loop.sentry.retune(loop.sentry.active and config.guard.stop_when_lost, self.guard.safe)
+        loop.monitor.retune(loop.monitor.active and config.guard.stop_when_lost, self.guard.safe)
         if not config.reference.forecast:
             loop.retune(forecast=False)
         rows = (

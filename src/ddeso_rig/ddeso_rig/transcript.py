@@ -103,11 +103,13 @@ class Estimates:
             self._announced = upcoming
             if estimate.actuator is not upcoming and estimate.actuator is not announced:
                 news.append(self._news(estimate.actuator, 0))
-            news.append(self._news(upcoming, observer.upcoming_in))
+            news.append(
+                self._news(upcoming, observer.ahead if upcoming is not estimate.actuator else 0)
+            )
         if (outlook := observer.outlook) and outlook is not self._outlook:
             self._outlook, load = outlook, self._kinds.Load()
             _place(load, stamp, at)
-            load.step += observer.outlook_in
+            load.step += observer.ahead
             outlook.write(load)
             news.append((LOAD, load))
         return [*news, (ESTIMATE, message)]

@@ -11,8 +11,8 @@ from ddeso_core import ConfigError, DataError, files
 from ddeso_core.actuators import Actuators, Band, Chain
 from ddeso_core.actuators.change import in_words
 from ddeso_core.arrays import Array, limit_pair
+from ddeso_core.estimation.filter_bank import BLOCK
 from ddeso_core.estimation.loads import Outlook
-from ddeso_core.estimation.waves import BLOCK
 from ddeso_scope.history import History
 
 CURVE_POINTS = 121

@@ -33,7 +33,9 @@ class ControllerNode(AnsweringNode):
         topics.REFERENCE.subscribe(self, self._on_reference)
 
     def _prepare(self, model: Model) -> None:
-        self.answerer.sentry.retune(self.config.guard.stop_when_lost, self.config.guard.safe_input)
+        self.answerer.loop.monitor.retune(
+            self.config.guard.stop_when_lost, self.config.guard.safe_input
+        )
         self._outputs, self._preview = model.outputs, Preview(model, self.config)
         if self._block is not None:
             self._on_reference(self._block)
@@ -68,7 +70,7 @@ class ControllerNode(AnsweringNode):
             return
         engaged = is_engaged(elapsed, self.config.controller.engage_at, self.config.sample_time)
         rows = reference
-        if self.config.controller.law == "spc":  # a PID acts on the present value, not a forecast
+        if self.answerer.controller.looks_ahead:
             rows = self._preview.planned(reference, measurement.run, measurement.step)
         self._commands.publish(self.answerer.answer(rows, estimate, engaged=engaged))
         if live := self._live_values.take(measurement, reference):

@@ -7,12 +7,21 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ddeso_core import ConfigError, Controller, DataError, Estimate, Model, UnstableTuningWarning
+from ddeso_core import (
+    ConfigError,
+    Controller,
+    DataError,
+    Estimate,
+    Loop,
+    Model,
+    UnstableTuningWarning,
+)
 from ddeso_core.actuators import Actuators, Band
 from ddeso_core.arrays import Array
+from ddeso_core.control.monitor import FaultMonitor
 from ddeso_core.control.pid import Pid, is_pid
-from ddeso_core.control.sentry import Sentry
 from ddeso_core.errors import warnings_as_text
 from ddeso_core.estimation.loads import Outlook
 from ddeso_rig.follower import Follower
@@ -21,8 +30,12 @@ from ddeso_rig.transcript import Commands
 OUTLOOKS = 4  # that are kept; the observer may be some steps ahead
 
 
-def _built(model: Model, settings: dict[str, Any]) -> Controller | Pid:
-    return Pid(model, settings) if is_pid(settings) else Controller(model, **settings)
+def _built(model: Model, settings: dict[str, Any], stops: bool, safe: ArrayLike) -> Loop:
+    """Without an observer or a forecast, which other nodes make."""
+    law = Pid(model, settings) if is_pid(settings) else Controller(model, **settings)
+    loop = Loop.of(None, law, 0.0, FaultMonitor(law, stops, safe))
+    loop.retune(forecast=False)
+    return loop
 
 
 class MessageController:
@@ -33,14 +46,12 @@ class MessageController:
         command: the last answer.
         warning: says so if the tuning is unstable.
         spectral_radius: the controller's, which is too slow to work out between two steps.
-        sentry: notices a rig that no longer answers, once it has been made active.
+        loop: the law, behind a fault monitor that is not active at first.
     """
 
     def __init__(self, kinds: Any, model: Model, settings: dict[str, Any]) -> None:
-        controller, self.warning = warnings_as_text(lambda: _built(model, settings))
-        self.controller, self.spectral_radius = controller, controller.spectral_radius
-        self.settings = settings
-        self.sentry = Sentry(controller, active=False)
+        self.loop, self.warning = warnings_as_text(lambda: _built(model, settings, False, 0.0))
+        self.settings, self.spectral_radius = settings, self.controller.spectral_radius
         self.follower = Follower(model, self._restart, self._observe, self._refill)
         self.pending: Any = None
         self._commands = Commands(kinds)
@@ -50,6 +61,11 @@ class MessageController:
         self._fitted = self._base = model.actuator
         self._announced: list[tuple[int, int, Actuators]] = []
         self._outlooks: deque[tuple[tuple[int, int], int, Outlook]] = deque(maxlen=OUTLOOKS)
+
+    @property
+    def controller(self) -> Controller | Pid:
+        """The law that runs."""
+        return self.loop.controller
 
     def note_load(self, message: Any) -> None:
         """Takes a `Load` message. Raises DataError if it is for another model."""
@@ -74,28 +90,24 @@ class MessageController:
             warnings.simplefilter("ignore" if lenient else "error", UnstableTuningWarning)
             try:
                 if is_pid(settings) == is_pid(self.settings):
-                    self.controller.retune(**settings)
+                    self.loop.retune(**settings)
                 else:  # the other law takes over from the rig's present state
-                    self.controller = _built(self.controller.model, settings)
-                    self.sentry = Sentry(self.controller, self.sentry.active, self.sentry.safe)
+                    monitor = self.loop.monitor
+                    self.loop = _built(self.loop.model, settings, monitor.active, monitor.safe)
             except UnstableTuningWarning as warning:
                 raise ConfigError(str(warning)) from None
         self.settings = self._commands.news = settings
         self.spectral_radius = self.controller.spectral_radius
-        self.sentry.retune(self.sentry.active, self.sentry.safe)
 
     def _observe(self, u_applied: Array, y: Array) -> None:
-        self.controller.observe(u_applied, y)
-        self.sentry.observe(u_applied, y)
+        self.loop.observe(u_applied, y)
 
     def _refill(self) -> None:
-        self.controller.reset()
-        self.sentry.reset()
+        self.loop.reset()
 
     def _restart(self) -> None:
-        self._refill()
-        if isinstance(self.controller, Pid):
-            self.controller.restart()
+        self.loop.reset()
+        self.controller.restart()
         if self.follower.run is not None:
             self._outlooks.clear()
         self._commands.news = self.settings
@@ -117,31 +129,18 @@ class MessageController:
         """The command for the pending measurement. Without an estimate it is plain SPC."""
         measurement, self.pending = self.pending, None
         used = self._converted(estimate) if estimate is not None and engaged else None
-        if isinstance(self.controller, Pid):
-            used = None
-            if not measurement.elapsed:  # a rig that is not yet driven must not wind it up
-                self.controller.restart()
-        result = self.controller.step(measurement.u_applied, measurement.y, reference, used)
-        if not measurement.elapsed:  # no command of this loop has been applied yet
-            self.sentry.reset()
-        result = self.sentry.checked(list(measurement.u_applied), list(measurement.y), result)
+        self.loop.elapsed = measurement.elapsed
+        result = self.loop.answer(measurement.u_applied, measurement.y, reference, used)
         self.statuses[result.status] += 1
         stamp = measurement.stamp
-        return self._commands.take(stamp, self.follower, result, reference, used is not None)
+        return self._commands.take(stamp, self.follower, result, reference, self.loop.used_estimate)
 
     def answer_cue(self, cue: Any, estimate: Any) -> Any:
         """The same in a replay, with the settings and the reference of the recorded command."""
         if cue.settings:
             self.retune(json.loads(cue.settings), allow_unstable=True)
-        self._start_warm(cue.status != "filling")  # an earlier release's bag always fills
         reference = np.reshape(cue.reference, (-1, self.controller.model.outputs))
-        command = self.answer(reference, estimate, engaged=cue.used_estimate)
-        self._start_warm(True)  # the next history may begin before its first cue
-        return command
-
-    def _start_warm(self, allowed: bool) -> None:
-        if isinstance(self.controller, Controller):
-            self.controller.starts_warm = allowed
+        return self.answer(reference, estimate, engaged=cue.used_estimate)
 
     def _converted(self, message: Any) -> Estimate:
         """The map stays the same object while it is unchanged, which the controller relies on."""

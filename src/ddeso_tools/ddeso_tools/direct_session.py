@@ -173,7 +173,7 @@ class DirectSession(Session):
         self, recording: Recording, config: Config, model: Model, speed: float = 0.0
     ) -> None:
         model.check_plant(config.sample_time, configs.signals(config))
-        observer = MessageObserver(messages, model, **config.observer.model_dump())
+        observer = MessageObserver(messages, model, **configs.observer_arguments(config))
         controller = MessageController(messages, model, configs.law_settings(config))
         comparison, due, before = Comparison(recording.ran_with_another(model)), 0.0, None
         for step in script(recording, model):

@@ -20,7 +20,6 @@ from ddeso_core.actuators.kind import (
     Mover,
     Pusher,
     Range,
-    Turn,
     with_error,
 )
 from ddeso_core.arrays import Array
@@ -70,9 +69,9 @@ class Backlash(MotionPart):
     def moved(self, mapping: Callable[[float], float]) -> Backlash:
         return replace(self, load=mapping(self.load))
 
-    def reading(self, turn: Turn) -> tuple[float, float] | None:
-        # The motor crosses alone, and so without the load's drag.
-        return None if turn.area is None else (turn.area / (1 - self.drag), 0.1 * self.play)
+    @property
+    def slack(self) -> float:
+        return PACE * self.play
 
     @property
     def variant(self) -> int:

@@ -96,16 +96,6 @@ class Chain:
             u = part.respond(u, y)
         return u
 
-    def felt(self, u: Array, y: Array, tolerances: Array, *, moving: bool = True) -> Array:
-        """The same for a running loop, as `Part.felt`. Without `moving`, there is no friction."""
-        for part in self.parts.values():
-            if moving or not isinstance(part, MotionPart):
-                before, u = u, part.felt(u, y, tolerances)
-                if self.change and (part is self.load or isinstance(part, MotionPart)):
-                    factor = self.change.weight if part is self.load else self.change.drag
-                    u = before + (u - before) * (factor / self.change.inertia)
-        return u
-
     def describe(
         self,
         unit: str = "",

@@ -50,15 +50,11 @@ class Change(Part):
         return self.inertia, self.drag, self.weight
 
     def terms(self, y: Array) -> tuple[Array, Array]:
-        """What damping and holding take of each command of a window, as `Part.felt` has it."""
+        """What damping and holding take of each command between these outputs."""
         own, at = y[:, self.output], np.arange(len(y) - 1) + self.delay
         before, after = own.take(at, mode="clip"), own.take(at + 1, mode="clip")
         moved = after - own.take(np.minimum(at, len(y) - 2))
         return self.damping * moved, self.load + self.spring * (before + after) / 2
-
-    def felt(self, v: Array, y: Array, tolerances: Array) -> Array:
-        damping, holding = self.terms(y)
-        return damping + holding + (v - self.drag * damping - self.weight * holding) / self.inertia
 
     def describe(self, errors: Sequence[float], unit: str, output_units: Sequence[str]) -> str:
         return f"a changed rig to drive, which {in_words(*self.factors)}"

@@ -19,7 +19,6 @@ from ddeso_core.actuators.kind import (
     Mover,
     Pusher,
     Range,
-    Turn,
     with_error,
 )
 from ddeso_core.arrays import Array
@@ -29,7 +28,6 @@ BREAKAWAYS = (1.1, 1.2, 1.35, 1.5, 1.75, 2.1)
 SHY = 2.0  # the excess is taken to fade this much sooner, as too hard a push makes the rig hunt
 FREE_SWINGS, MOST_SWINGS, EASE = 2, 8, 0.06  # each further swing around a set-point eases the push
 MARGIN = 1.3  # on the excess at breakaway, since a kick that falls just short does nothing
-SLIDING = 4.0  # rest tolerances of motion, in three samples, at which the rig surely slides
 COARSE = 0.02  # of the level, over the lag in samples: the bias seen on rigs of known friction
 HARDER, MOST_KICKS = 0.1, 5  # each kick that fails makes the next harder by this share
 
@@ -88,14 +86,6 @@ class Friction(MotionPart):
         since = np.maximum.accumulate(np.arange(len(v)) * (left != 0))
         return hold[since] + left
 
-    def felt(self, v: Array, y: Array, tolerances: Array) -> Array:
-        own, at = y[:, self.output], np.arange(len(v)) + self.delay
-        motion = own.take(at + 1 + (not self.of_speed), mode="clip")
-        if not self.of_speed:
-            motion = motion - own.take(at - 1, mode="clip")
-        clear = math.copysign(SLIDING * tolerances[self.output], self.gain)
-        return v - self.level * np.clip(motion / clear, -1, 1)
-
     @property
     def size(self) -> float:
         return self.level
@@ -106,11 +96,9 @@ class Friction(MotionPart):
     def moved(self, mapping: Callable[[float], float]) -> Friction:
         return replace(self, load=mapping(self.load))
 
-    def reading(self, turn: Turn) -> tuple[float, float]:
-        return turn.jump / 2, max(turn.doubt, 0.02 * self.level)
-
-    def steady(self, heading: float) -> float:
-        return heading * self.level
+    @property
+    def slack(self) -> float:
+        return self.level * self.breakaway
 
     def mover(self) -> Mover:
         return _Mass(self)
@@ -279,7 +267,7 @@ class _Push(Pusher):
 
     def start(self, part: Friction, motion: Motion) -> float:
         self._heading = self._last_way = motion.moving
-        self._kicks = self._swings = 0
+        self._kicks, self._swings, self._level = 0, 0, part.level
         return motion.moving * part.at(motion.speed)
 
     def push(self, part: Friction, motion: Motion) -> float:
@@ -287,7 +275,8 @@ class _Push(Pusher):
         if turned or motion.progressed:
             self._kicks = 0
         self._kicks = min(self._kicks + motion.stalled, MOST_KICKS)
-        if not motion.homing:
+        resized, self._level = part.level != self._level, part.level
+        if resized or not motion.homing:
             self._swings = 0
         elif motion.moving * self._last_way < 0:
             self._swings = min(self._swings + 1, FREE_SWINGS + MOST_SWINGS)

@@ -36,9 +36,6 @@ class GainMap(OutputMap):
     def respond(self, v: Array, y: Array) -> Array:
         return v * self.along(y)
 
-    def felt(self, v: Array, y: Array, tolerances: Array) -> Array:
-        return v * self.along(y)[:-1]
-
     @classmethod
     def probes(cls, chain: Chain, evidence: Evidence) -> Array:
         flat: GainMap = cls.flat(evidence.y, moved_output(chain, evidence), 1, PIECES)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, NamedTuple, TypeAlias
@@ -11,6 +12,8 @@ import numpy as np
 from ddeso_core.arrays import Array
 
 Chain: TypeAlias = Any  # `chain.Chain`, which imports the kinds and so cannot be imported here
+AROUND = 3  # samples on each side of a command, over which the rig's direction is taken
+SLIDING = 4.0  # rest tolerances of motion in those, at which the rig surely moves
 
 
 class Range(NamedTuple):
@@ -72,13 +75,6 @@ class Part:
         """What the part makes of its input `v` `(samples,)`, in a record with outputs `y`."""
         raise NotImplementedError
 
-    def felt(self, v: Array, y: Array, tolerances: Array) -> Array:
-        """As `respond`, for a window of a running loop. `y` has one row more, at its end.
-
-        `tolerances` are the outputs' rest tolerances. A part that needs its past leaves `v` alone.
-        """
-        return v
-
     @classmethod
     def probes(cls, chain: Chain, evidence: Evidence) -> Array:
         """`(samples, k)` signals of which some mix resembles the effect of such a part."""
@@ -125,9 +121,6 @@ class Part:
 
 class Shape(Part):
     """A part without memory: a rising function of its input, which the controller inverts."""
-
-    def felt(self, v: Array, y: Array, tolerances: Array) -> Array:
-        return self.respond(v, y)
 
     def effective(self, u: float) -> float:
         """The function's value."""
@@ -196,20 +189,6 @@ class Pusher:
         raise NotImplementedError
 
 
-class Turn(NamedTuple):
-    """What the observer read when the rig turned round, in input units.
-
-    Attributes:
-        jump: how much more input the new direction takes than the old one.
-        area: the input that was lost during the turn, summed over its samples, or None.
-        doubt: the error that noise and the linear part may give a reading of the load.
-    """
-
-    jump: float
-    area: float | None
-    doubt: float
-
-
 @dataclass(frozen=True)
 class MotionPart(Part):
     """A part that follows the motion, and that the controller cancels by an extra push.
@@ -235,17 +214,23 @@ class MotionPart(Part):
         """This part with another `size`."""
         raise NotImplementedError
 
-    def reading(self, turn: Turn) -> tuple[float, float] | None:
-        """The size that a turn shows and the error to tolerate in it, or None if it shows none."""
+    @property
+    def slack(self) -> float:
+        """The input that the part may take or give while the rig stands or turns."""
         raise NotImplementedError
+
+    def direction(self, y: Array, tolerances: Array) -> Array:
+        """The way that the rig went under each command between these outputs, from -1 to 1."""
+        own, at = y[:, self.output], np.arange(len(y) - 1) + self.delay
+        if self.of_speed:
+            motion = own.take(at + 1, mode="clip")
+        else:
+            motion = own.take(at + 1 + AROUND, mode="clip") - own.take(at - AROUND, mode="clip")
+        return np.clip(motion / math.copysign(SLIDING * tolerances[self.output], self.gain), -1, 1)
 
     def moved(self, mapping: Callable[[float], float]) -> Any:
         """This part, with `mapping` applied to the level of its input at which the rig rests."""
         raise NotImplementedError
-
-    def steady(self, heading: float) -> float:
-        """The input that the part takes away during a steady motion in this direction."""
-        return 0.0
 
     def mover(self) -> Mover:
         """A simulation of the part, at rest."""

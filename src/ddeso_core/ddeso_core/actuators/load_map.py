@@ -31,9 +31,6 @@ class LoadMap(OutputMap):
     def respond(self, v: Array, y: Array) -> Array:
         return v + self.along(y)
 
-    def felt(self, v: Array, y: Array, tolerances: Array) -> Array:
-        return v + self.along(y)[:-1]
-
     @classmethod
     def probes(cls, chain: Chain, evidence: Evidence) -> Array:
         flat: LoadMap = cls.flat(evidence.y, moved_output(chain, evidence), 1, PROBED)

@@ -13,6 +13,7 @@ from ddeso_core.control import problem, stability
 from ddeso_core.control.compensation import Compensation
 from ddeso_core.control.law import Law
 from ddeso_core.control.rejection import Gate
+from ddeso_core.control.repeats import Repeats
 from ddeso_core.copying import Rebuilt
 from ddeso_core.errors import ConfigError, DataError, UnstableTuningWarning, suggest
 from ddeso_core.estimation.observer import Estimate
@@ -53,14 +54,17 @@ class Controller(Rebuilt):
         solver: `osqp` or `daqp`, for the steps on which a limit binds.
         peak_sensitivity: in the mode `learned`, answers loads as fast as this bound on the
             sensitivity allows. With None, they meet only the plan's integral action.
+        learn_repeats: in the mode `learned`, whether a smooth reference that repeats is tracked
+            better in every cycle.
 
     Attributes:
         fallbacks: steps so far on which the solver failed.
-        starts_warm: the mode `learned` controls from the first sample on, and never fills.
 
     Raises:
         ConfigError: a setting is out of range. An unstable one only warns.
     """
+
+    looks_ahead = True
 
     def __init__(
         self,
@@ -75,6 +79,7 @@ class Controller(Rebuilt):
         output_limits: tuple[ArrayLike, ArrayLike] | None = None,
         solver: str = "osqp",
         peak_sensitivity: float | None = None,
+        learn_repeats: bool = True,
     ) -> None:
         self._model = require_model(model)
         self._inputs, self._outputs = inputs, _ = model.inputs, model.outputs
@@ -86,7 +91,7 @@ class Controller(Rebuilt):
         self._ones = self._gains = self._earlier_gains = [1.0] * inputs
         self._identity = self.actuators = Actuators.identity(inputs)
         self._inverse = Compensation(model)
-        self.fallbacks, self.starts_warm = 0, True
+        self.fallbacks, self._repeats = 0, Repeats(model)
         self._holding = model.holding()
         self._u: list[float] = []
         self._adopt(
@@ -100,6 +105,7 @@ class Controller(Rebuilt):
                 "terminal": terminal,
                 "solver": solver,
                 "peak_sensitivity": peak_sensitivity,
+                "learn_repeats": learn_repeats,
             }
         )
         self.reset()
@@ -146,6 +152,7 @@ class Controller(Rebuilt):
         self.law, self._radius = law, radius
         self._gate = law.rejection and Gate(law.rejection, law.programme.layout.state)
         self._inverse.rest.heed(law.tuning.controlled)
+        self._repeats.heed(law.tuning.controlled if settings["learn_repeats"] else [])
         self._use(self.actuators)
 
     @property
@@ -169,6 +176,9 @@ class Controller(Rebuilt):
     def compensation(self, mode: str) -> None:
         self.retune(compensation=mode)
 
+    def restart(self) -> None:
+        """Does nothing: the plan has no integral that could wind up before the rig is driven."""
+
     def reset(self) -> None:
         """Empties the history, as after a gap in the samples."""
         self._seen, self._warm = 0, False
@@ -177,6 +187,7 @@ class Controller(Rebuilt):
         self._d_hat: list[float] | None = None
         self._mode, self._pushes, self._gains = "off", self._zeros, self._ones
         self._inverse.reset()
+        self._repeats.reset()
         if self._gate:
             self._gate.reset()
         self._use(self._identity)
@@ -212,8 +223,10 @@ class Controller(Rebuilt):
         """The rest of `step`, for a sample that has been checked and a reference from `aim`."""
         mode, mismatch_change = self._take(estimate, outputs)
 
+        if mode == "learned" and self._repeats.controlled:
+            self._repeats.take(u, outputs, self._reference)
         v = self._push(u, outputs, mismatch_change, mode)
-        if self._seen < self._model.past and not (self._warm and self.starts_warm):
+        if self._seen < self._model.past and not self._warm:
             return Command(self.law.clamped(u, u), "filling", mode)
         amendment = self._gate.amendment(self._history) if self._gate else ()
         for i, more in enumerate(amendment):  # the plan starts there, so that it keeps the limits
@@ -247,8 +260,10 @@ class Controller(Rebuilt):
         Raises:
             DataError: a value has the wrong shape or is not finite. Nothing has then changed.
         """
-        u = sample(u_applied, self._inputs, "u_applied")
-        self._push(u, sample(y, self._outputs, "y"), self._zeros, self.compensation)
+        u, outputs = sample(u_applied, self._inputs, "u_applied"), sample(y, self._outputs, "y")
+        if self._mode == "learned" and self._repeats.controlled:
+            self._repeats.take(u, outputs, None)
+        self._push(u, outputs, self._zeros, self.compensation)
 
     def _push(
         self, u: list[float], y: list[float], mismatch_change: list[float], mode: str
@@ -261,7 +276,7 @@ class Controller(Rebuilt):
         if self._inverse.leads:
             y = [seen - lead for seen, lead in zip(y, self._inverse.leads, strict=False)]
         if not self._seen:
-            self._warm = self.starts_warm and mode == "learned"
+            self._warm = mode == "learned"
             moves = self._start(u, y, v) if self._warm else moves
         self._older[...] = self._newer
         self._newest[:] = moves + y + v + mismatch_change
@@ -326,6 +341,7 @@ class Controller(Rebuilt):
         if mode != self._mode:
             self._mode = mode
             self._inverse.release()
+            self._repeats.reset()
             if estimate and mode == "learned" and len(actuator) == self._inputs:
                 self._inverse.start(actuator, y, estimate.foreseen)
             self._earlier_pushes = self._pushes = self._inverse.pushes

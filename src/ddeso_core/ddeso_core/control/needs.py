@@ -47,4 +47,5 @@ class Needs:
             return self.friction - self.load - self.foreseen, self.gain
         inertia, drag, weight = change.factors
         taken = drag * (self.friction + self.damping) + weight * (self.holding - self.load)
-        return taken / inertia - self.damping - self.holding - self.foreseen, self.gain / inertia
+        taken -= self.foreseen
+        return taken / inertia - self.damping - self.holding, self.gain / inertia

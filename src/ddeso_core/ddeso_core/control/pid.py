@@ -135,11 +135,11 @@ def frequency_response(gains: Gains, sample_time: float, z: Array) -> Array:
 class Pid:
     """Stands where a `Controller` does, and needs no estimate.
 
-    It acts on the reference's present value. Rows begin at the next step, so there that value is
-    the one that the rows of an earlier step gave.
+    It acts on the reference's present value, so that is not forecast. Rows begin at the next step,
+    so there that value is the one that the rows of an earlier step gave.
     """
 
-    compensation, fallbacks = "off", 0
+    compensation, fallbacks, looks_ahead = "off", 0, False
     spectral_radius = float("nan")
     _terms: Terms | None
 
@@ -184,29 +184,28 @@ class Pid:
         if self._terms:
             self._terms.forget_slope()
 
-    def checked_reference(self, reference: ArrayLike) -> Array:
-        """As `(rows, outputs)` within the horizon. Raises DataError if it is malformed."""
-        rows, p = numbers(reference, "reference"), self.model.outputs
-        rows = widened(np.atleast_1d(rows), sorted(set(self.law.outputs)), p)
+    def for_all_outputs(self, reference: Array) -> Array:
+        """A reference may leave out the outputs that no PID controls. This fills them in."""
+        return widened(np.atleast_1d(reference), sorted(set(self.law.outputs)), self.model.outputs)
+
+    def aim(self, reference: ArrayLike) -> None:
+        """As `Controller.aim`. A single row is a target, which holds from now on."""
+        rows, p = self.for_all_outputs(numbers(reference, "reference")), self.model.outputs
         if rows.ndim < 2 and rows.size == p:
             rows = rows.reshape(1, p)
         if rows.ndim != 2 or not len(rows) or rows.shape[1] != p:
             raise DataError(f"reference has shape {rows.shape}. It must be ({p},) or (rows, {p}).")
         if not np.isfinite(rows := rows[: max(self.model.horizon, 2)]).all():
             raise DataError("reference is not finite. Give a number for every output.")
-        return rows.copy()
+        self._present = self._coming[0] if len(rows) > 1 and len(self._coming) else rows[0].copy()
+        self._coming = rows.copy()
 
-    def step(
-        self, u_applied: ArrayLike, y: ArrayLike, reference: ArrayLike, estimate: object = None
-    ) -> Command:
-        """As `Controller.step`. A single row is a target, which holds from now on."""
-        u = np.array(sample(u_applied, self.model.inputs, "u_applied"))
-        outputs = np.array(sample(y, self.model.outputs, "y"))
-        rows, paired = self.checked_reference(reference), self.law.outputs
-        present = self._coming[0] if len(rows) > 1 and len(self._coming) else rows[0]
-        self._coming, self._terms = rows, self._terms or self._started(u)
+    def act(self, u: list[float], outputs: list[float], estimate: object) -> Command:
+        """As `Controller.act`."""
+        applied, paired = np.array(u), self.law.outputs
+        self._terms = self._terms or self._started(applied)
         with np.errstate(over="ignore", invalid="ignore"):
-            command = self._terms.command(u, outputs[paired], present[paired])
+            command = self._terms.command(applied, np.take(outputs, paired), self._present[paired])
         if not np.isfinite(command).all():
             self.restart()
             return Command(self.law.tuning.safe_input.copy(), "fallback", PID)

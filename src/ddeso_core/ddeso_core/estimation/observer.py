@@ -1,24 +1,23 @@
-"""The data-driven extended state observer (DDESO), and its memory of the actuator map."""
+"""The data-driven extended state observer (DDESO), and what it has learned of the mismatch."""
 
-from collections import deque
+import cmath
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ddeso_core.actuators import Actuators, Change
+from ddeso_core.actuators import Actuators
 from ddeso_core.arrays import Array, sample
 from ddeso_core.copying import Rebuilt
-from ddeso_core.estimation.changes import ANOTHER, PHASE, ChangeConstants, ChangeTracker
-from ddeso_core.estimation.drift import MotionTracker
-from ddeso_core.estimation.edges import EdgeConstants, EdgeTracker
-from ddeso_core.estimation.loads import LoadConstants, LoadTracker, Outlook
-from ddeso_core.estimation.projection import Gain
-from ddeso_core.estimation.waves import BLOCK
+from ddeso_core.estimation.estimator import Estimator
+from ddeso_core.estimation.filter_bank import BLOCK
+from ddeso_core.estimation.loads import Outlook
+from ddeso_core.estimation.terms import Drift
 from ddeso_core.model import Model, require_model
 
 SWITCHES = ("adapt", "learn_loads", "follow_rig")  # what an `Observer` may learn
+WEIGHS, DECIDES = 1, 2  # the steps of a block at which the estimator does so
 
 
 class Estimate(NamedTuple):
@@ -58,39 +57,6 @@ class Estimate(NamedTuple):
         return self.actuator.changes
 
 
-class ObserverConstants(NamedTuple):
-    """The observer's gains. Each is `(inputs, steps, channels)`, and acts on rows (u, y).
-
-    Attributes:
-        gain: from one window to the mismatch, less `Model.gain.offset`.
-        slow: from three windows to the slow estimate, less its offset.
-        change: from three windows to that estimate's change since one window ago.
-        mean: from three windows to its mean over the last, whose sum leaves out no step.
-        edges: for each input; None where a curve without a band has no edge to move.
-    """
-
-    gain: Array
-    slow: Array
-    change: Array
-    mean: Array
-    edges: list[EdgeConstants | None]
-
-    @classmethod
-    def of(cls, model: Model) -> "ObserverConstants":
-        """They depend on the model alone."""
-        window = model.observer_window
-        slow = np.pad(_by_step(model.slow_gain), [(0, 0), (window, 0), (0, 0)])
-        change = slow - np.roll(slow, -window, axis=1)
-        mean = np.mean([np.roll(slow, -shift, axis=1) for shift in range(window)], axis=0)
-        edges = [
-            EdgeConstants.of(model, i, -change[i, :, i])
-            if chain.band.lower < chain.band.upper or not chain.curve
-            else None
-            for i, chain in enumerate(model.actuator)
-        ]
-        return cls(_by_step(model.gain), slow, change, mean, edges)
-
-
 class Observer(Rebuilt):
     """Estimates the mismatch at every step, learns the load, and follows the actuator's changes.
 
@@ -112,28 +78,21 @@ class Observer(Rebuilt):
     def __init__(
         self, model: Model, *, adapt: bool = True, learn_loads: bool = True, follow_rig: bool = True
     ) -> None:
-        own = ObserverConstants.of(require_model(model))
+        self._model = require_model(model)
         self._inputs, self._outputs = inputs, outputs = model.inputs, model.outputs
-        self._window, self._tolerances = model.observer_window, model.rest_tolerance
-        self._loads = LoadTracker(model) if LoadConstants.suit(model) else None
-        self._changes = ChangeTracker(model) if ChangeConstants.suit(model) else None
-        trackers = filter(None, [self._loads, self._changes])
-        self._depth = max([3 * self._window + 1, *(tracker.rows for tracker in trackers)])
+        self._window, self.estimator = model.observer_window, Estimator(model)
+        self._depth = max(self._window, self.estimator.bank.depth + 1)
         # Rows (u, y) of recent steps, oldest first, then a one that carries the offset.
         self._buffer = np.ones(self._depth * (inputs + outputs) + 1)
         self._attached()
-        self._gain = np.column_stack([own.gain.reshape(inputs, -1), model.gain.offset])
-        self._slow_gains = np.array([own.slow, own.change, own.mean]).reshape(3, inputs, -1)
-        self._offset = model.slow_gain.offset
+        self._gain = np.column_stack([model.gain.by_step.reshape(inputs, -1), model.gain.offset])
         self._actuator = self.upcoming = model.actuator
         self._mapped = any(chain.load for chain in model.actuator)
         self.adapt, self.learn_loads, self.follow_rig = adapt, learn_loads, follow_rig
-        pairs = zip(model.actuator, own.edges, strict=True)
-        self._edges = [edges and EdgeTracker(chain, edges) for chain, edges in pairs]
-        self._moving = [
-            MotionTracker(model, i) if chain.motion_parts else None
-            for i, chain in enumerate(model.actuator)
-        ]
+        self._used: list[list[float]] = [[] for _ in self.estimator.terms]
+        self._trusted, self._switches = self.estimator.trusted, (adapt, learn_loads, follow_rig)
+        self._slopes = zeros = (0.0,) * inputs
+        self._no_outlook = Outlook(zeros, zeros, ())
         self.reset()
 
     def _attach(self) -> None:
@@ -143,25 +102,19 @@ class Observer(Rebuilt):
         self._newest, self._recent = self._rows[-1], self._buffer[-window * width - 1 :]
 
     @property
-    def upcoming_in(self) -> int:
-        """Steps until `upcoming` holds; zero if it does already."""
-        return 0 if self.upcoming is self._actuator else self._due - self._seen
-
-    @property
-    def outlook_in(self) -> int:
-        """Steps until `outlook` holds."""
+    def ahead(self) -> int:
+        """Steps until `upcoming` and `outlook` hold."""
         return BLOCK - self._seen % BLOCK
 
     def reset(self) -> None:
         """Empties the window, as after a gap in the samples. The actuators are kept."""
-        self._seen = self._due = 0
-        self._actuator = self.upcoming
-        self._steady = np.zeros(self._inputs)
+        if self.adapt or self.learn_loads or self.follow_rig:
+            self.estimator.weigh()
+        self._decide()
+        self._seen, self._actuator = 0, self.upcoming
         self.outlook: Outlook | None = None
         self._outlook: Outlook | None = None
-        self._foreseen = deque([[0.0] * self._inputs] * (3 * self._window), 3 * self._window)
-        for tracker in filter(None, [*self._moving, self._loads, self._changes]):
-            tracker.reset()
+        self.estimator.reset()
 
     def update(self, u_applied: ArrayLike, y: ArrayLike) -> Estimate:
         """Takes in one step, and estimates the mismatch.
@@ -187,86 +140,51 @@ class Observer(Rebuilt):
         if not self._seen:
             self._rows[:] = self._newest
         self._seen = seen = self._seen + 1
-        if seen == self._due:
-            self._adopt()
-        if seen % self._window == 0 and seen >= 3 * self._window:
-            self._remember()
         if not (phase := seen % BLOCK):
-            if self._loads and seen >= self._loads.rows:
-                self._foresee(self._loads)
-        elif phase == PHASE and self._changes and seen >= self._changes.rows:
-            self._follow(self._changes)
-        load, foreseen = self._steady, self._outlook.at(phase) if self._outlook else ()
-        if foreseen:
-            self._foreseen.append(foreseen)
-            load = load + foreseen
+            self._actuator, self._outlook = self.upcoming, self.outlook
+            self.estimator.read(self._rows[-self.estimator.bank.depth - 1 :], seen)
+            self._predict_loads()
+        elif phase == WEIGHS:
+            if self.adapt or self.learn_loads or self.follow_rig:
+                self.estimator.weigh()
+        elif phase == DECIDES:
+            self._decide()
+        load, foreseen = self.estimator.load, self._outlook.at(phase) if self._outlook else ()
+        if self._outlook:
+            load = load + foreseen - self._outlook.level
         if self._mapped:
             load = load + self._actuator.loads(y)
         if seen < self._window:
             return Estimate(np.zeros(self._inputs), False, self._actuator, load, foreseen)
         return Estimate(self._gain.dot(self._recent), True, self._actuator, load, foreseen)
 
-    def _adopt(self) -> None:
-        """What was learned of edges, turns and tones may have been this change all along."""
-        if apart := np.abs(np.log(self.upcoming.changes / self._actuator.changes)).max():
-            for tracker in filter(None, [*self._moving, apart > ANOTHER and self._loads]):
-                tracker.reset()
-            for edges in filter(None, self._edges):
-                edges.stale = True
-        self._actuator = self.upcoming
+    def _decide(self) -> None:
+        """Turns those trusted values that the settings allow into `upcoming` and the slopes."""
+        self.estimator.decide()
+        switches = self.adapt, self.learn_loads, self.follow_rig
+        if self.estimator.trusted is self._trusted and switches == self._switches:
+            return
+        self._trusted, self._switches = self.estimator.trusted, switches
+        chains, slopes = list(self._model.actuator), [0.0] * self._inputs
+        for k, (term, values) in reversed(list(enumerate(self.estimator.split()))):
+            if getattr(self, term.switch):
+                self._used[k] = values.tolist()
+            elif term.switch != "adapt":  # wear stays as it was found
+                self._used[k] = []
+            if any(used := self._used[k]):
+                chains[term.channel] = term.applied(chains[term.channel], used)
+                slopes[term.channel] += used[0] * isinstance(term, Drift)
+        self._slopes = tuple(slopes)
+        if tuple(chains) != self.upcoming:
+            self.upcoming = Actuators(chains)
 
-    def _follow(self, tracker: ChangeTracker) -> None:
-        now = found = self._actuator
-        if self.follow_rig:
-            found = tracker.update(self._rows[-tracker.rows :], now, free=self.upcoming is now)
-        else:
-            tracker.reset()
-            if any(chain.change for chain in now):
-                found = Actuators(chain.without(Change) for chain in now)
-        if found is not now and self.upcoming is now:
-            self.upcoming, self._due = found, self._seen + BLOCK
-
-    def _foresee(self, tracker: LoadTracker) -> None:
-        self._outlook = now = self.outlook
-        if self.learn_loads:
-            self.outlook = tracker.update(self._rows[-tracker.rows :], self._actuator, now)
-        elif now and (now.tones or any(now.slope)):
-            self.outlook = Outlook(now.level, (0.0,) * self._inputs, ())
-
-    def _remember(self) -> None:
-        """Fed all that is known of the effective input, the observer sees only what is not."""
-        inputs, recent = self._inputs, self._rows[-3 * self._window - 1 :]
-        actuators, rows, free = self._actuator, recent[1:].copy(), self._due <= self._seen
-        for i, edges in enumerate(self._edges):
-            if edges and edges.band != actuators[i].band:
-                actuators = actuators.with_chain(i, actuators[i].with_part(edges.band))
-                self.upcoming = self.upcoming.with_chain(i, self.upcoming[i].with_part(edges.band))
-        upcoming = actuators if free else self.upcoming
-        gains = actuators.gains(recent[-1, inputs:].tolist())
-        for i, chain in enumerate(actuators):
-            rows[:, i] = chain.felt(rows[:, i], recent[:, inputs:], self._tolerances, moving=False)
-        if self._outlook:
-            rows[:, :inputs] += self._foreseen
-        load, change, mean = self._slow_gains.dot(rows.reshape(-1))
-        load += self._offset
-        for i, (edges, moving) in enumerate(zip(self._edges, self._moving, strict=True)):
-            chain, heading = actuators[i], moving.heading(rows) if moving else 1.0
-            inertia, drag, _ = chain.change.factors if chain.change else (1.0, 1.0, 1.0)
-            load[i] += sum(part.steady(heading) for part in chain.motion_parts) * drag / inertia
-            if moving and self.adapt and free:
-                reading, drive = (x * inertia / drag for x in (mean[i], rows[:, i].mean()))
-                later = moving.update(chain, heading, float(reading), float(drive))
-                upcoming = upcoming if later is chain else upcoming.with_chain(i, later)
-            # Only while the rig keeps its direction are friction and backlash constant.
-            if edges and heading and self.adapt:
-                miss = float(change[i]) * inertia / gains[i]
-                edges.update(recent[1:, i], recent[1:, inputs:], miss)
-        self._steady, self._actuator, self.upcoming = load, actuators, upcoming
-        if free and upcoming is not actuators:
-            self._due = self._seen + self._window
-
-
-def _by_step(gain: Gain) -> Array:
-    """The gain as `(inputs, steps, channels)`, to act on rows (u, y)."""
-    inputs, steps = len(gain.l_u), gain.l_u.shape[1] // len(gain.l_u)
-    return np.dstack([part.reshape(inputs, steps, -1) for part in (gain.l_u, gain.l_y)])
+    def _predict_loads(self) -> None:
+        tones = tuple(
+            (i, each.frequency, each.size * cmath.exp(1j * each.frequency * BLOCK))
+            for i, tracker in enumerate(self.estimator.sinusoids)
+            for each in (tracker.locked if self.learn_loads else ())
+        )
+        now = self.outlook or self._no_outlook
+        if tones or now.tones or any(self._slopes) or any(now.slope):
+            levels = (x + slope * BLOCK for x, slope in zip(now.level, now.slope, strict=True))
+            self.outlook = Outlook(tuple(levels), self._slopes, tones)

@@ -26,6 +26,12 @@ class Gain:
     l_y: Array
     offset: Array
 
+    @property
+    def by_step(self) -> Array:
+        """L_d as `(inputs, steps, channels)`, to act on rows (u, y)."""
+        inputs, steps = len(self.l_u), self.l_u.shape[1] // len(self.l_u)
+        return np.dstack([part.reshape(inputs, steps, -1) for part in (self.l_u, self.l_y)])
+
     def apply(self, u: Array, y: Array) -> Array:
         """d̂ at every step of a record that has a full window behind it."""
         depth = self.l_u.shape[1] // u.shape[1]

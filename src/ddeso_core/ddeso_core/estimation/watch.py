@@ -244,10 +244,11 @@ class Watch:
         self, i: int, own: _Input, side: int, v: float, missing: float, known: Actuators
     ) -> bool:
         """Whether the outputs fail to answer an input that is at its limit on this side."""
-        push, headway = (side * x for x in self._push_and_headway(i, known))
+        push, headway, alone = (side * x for x in self._push_and_headway(i, known))
         low, high = sorted((push, MOST_GAIN * push))
         if max(low - headway, headway - high) > WILD * own.span + own.least:
             return True
+        headway = max(headway, alone)  # beside a heavier output, a coupled one seems to undo it
         if not (push > 0 and headway < HEADWAY * push and push - headway > own.least):
             return False
         drive, patience = side * (v - own.idle), self.constants.patience
@@ -271,14 +272,15 @@ class Watch:
             return 1.0 if room < -PINNED * own.near else -1.0
         return TIMID * min(max(missing / own.tolerance, -1.0), 1.0)
 
-    def _push_and_headway(self, i: int, known: Actuators) -> tuple[float, float]:
-        """The input beyond what holds the rig, and the input that its motion takes."""
+    def _push_and_headway(self, i: int, known: Actuators) -> tuple[float, float, float]:
+        """The input beyond what holds the rig, and what all outputs, or its own, take."""
         own = self.constants
         if len(self._rows) < self._window:
-            return 0.0, 0.0
+            return 0.0, 0.0, 0.0
         rows, inputs = np.array(self._rows), len(self._inputs)
         y, v = rows[-1, inputs:], self._actuator.effective(rows[:, :inputs])
         gains, (inertia, _, weight) = self._actuator.gains(y.tolist()), known.changes.T
         still = weight * (own.load + own.spring @ y - self._actuator.loads(y.tolist())) / gains
-        headway = np.vdot(own.motion[i], rows[:, inputs:] - y) * inertia[i] / gains[i]
-        return float(np.vdot(own.mean[i], v - still)), float(headway)
+        each = (own.motion[i] * (rows[:, inputs:] - y)).sum(axis=0) * inertia[i] / gains[i]
+        headway, push = float(each.sum()), float(np.vdot(own.mean[i], v - still))
+        return push, headway, each.item(own.output[i]) if inputs > 1 else headway

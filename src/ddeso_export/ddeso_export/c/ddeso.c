@@ -29,46 +29,28 @@ void ddeso_init(ddeso_state *state)
     ddeso_limit_inputs(state, ddeso_lowest, ddeso_highest);
     for (int i = 0; i < DDESO_INPUTS; i++) {
         ddeso_actuator *actuator = state->actuator + i;
-        actuator->band = fitted_band(i);
-        actuator->factors = actuator->next_factors = unchanged();
-        actuator->gain = actuator->earlier_gain = 1;
-#if DDESO_FOLLOWS
-        actuator->fit.pause = FACTORS_PROBATION;
-#endif
+        actuator->next_band = fitted_band(i);
+        actuator->next_factors = unchanged();
 #if DDESO_DRAGS
-        for (int k = 0; k < DDESO_DRAGS; k++) {
-            actuator->drag[k].size = actuator->drag[k].next_size = ddeso_drag_size[i][k];
-        }
-#endif
-#if DDESO_ADAPTS
-        actuator->edges.band = actuator->band;
+        for (int k = 0; k < DDESO_DRAGS; k++) actuator->drag[k].next_size = ddeso_drag_size[i][k];
 #endif
     }
-}
-
-/* Weighs so many more parts of the last three whole windows, which have moved down if `moved`. */
-static void weigh_edges(ddeso_state *state, int moved, int most)
-{
-#if DDESO_ADAPTS
-    const int start = DDESO_KEPT - moved * DDESO_WINDOW - PADDED(DDESO_SPAN);
-    for (int i = 0; i < DDESO_INPUTS; i++) {
-        ddeso_edges_work(&state->actuator[i].edges, i, state->observer.samples[i] + start, most);
-    }
-#else
-    (void)state, (void)moved, (void)most;
+#if DDESO_LEARNS
+    for (int k = 0; k < DDESO_PARAMETERS; k++) state->estimator.chosen[k] = ddeso_term_column[k];
 #endif
+    ddeso_reset(state);
 }
 
 void ddeso_reset(ddeso_state *state)
 {
-    weigh_edges(state, state->observer.filled < DDESO_WINDOW, 2 * DDESO_KNOTS + 1);
     state->seen = state->has_mismatch = state->is_mapped = state->is_pushing = 0;
     state->observer.filled = state->observer.seen = state->rest.has_set_point = 0;
-    state->bridge.seen = state->in_block = state->due = state->is_learned = 0;
+    state->bridge.seen = state->in_block = state->is_learned = 0;
     ddeso_zero(&state->gate, sizeof state->gate);
     clear(state->foreseen, DDESO_INPUTS);
-#if DDESO_LISTENS
+#if DDESO_LEARNS
     ddeso_zero(state->listener, sizeof state->listener);
+    ddeso_estimator_reset(state);
 #endif
     ddeso_release_all(&state->solver);
     ddeso_forecast_reset(&state->forecaster);
@@ -77,16 +59,8 @@ void ddeso_reset(ddeso_state *state)
         ddeso_actuator *actuator = state->actuator + i;
         actuator->push = actuator->earlier_push = 0;
         actuator->gain = actuator->earlier_gain = 1;
-        take_upcoming(actuator, i);
+        take_upcoming(actuator);
         ddeso_zero(&actuator->hold, sizeof actuator->hold);
-#if DDESO_FOLLOWS
-        const int pause = actuator->fit.pause;
-        ddeso_zero(&actuator->fit, sizeof actuator->fit);
-        actuator->fit.pause = pause;
-#endif
-#if DDESO_DRAGS
-        ddeso_zero(&actuator->run, sizeof actuator->run);
-#endif
     }
 }
 
@@ -200,23 +174,11 @@ ddeso_status ddeso_control(ddeso_state *state, const ddeso_real *u_applied, cons
     reference = ddeso_forecast(&state->forecaster, is_live, reference, &rows);
     for (int j = 0; j < DDESO_OUTPUTS; j++) state->asked[j] = reference[j];
 
-    const int ends_window = ddeso_observe(&state->observer, u_applied, y, state->foreseen);
-    weigh_edges(state, 1, (2 * DDESO_KNOTS + DDESO_WINDOW) / DDESO_WINDOW);
-#if DDESO_FOLLOWS
-    if (state->due) ddeso_adopt(state);
-#endif
-    if (ends_window) {
-#if DDESO_ADAPTS
-        ddeso_adapt(&state->observer, state->actuator, !state->due);
-        state->is_mapped = 0;
-#endif
-    }
-    state->in_block = (state->in_block + 1) % WAVES_BLOCK;
-#if DDESO_LISTENS
+    ddeso_observe(&state->observer, u_applied, y);
+#if DDESO_LEARNS
+    state->in_block = (state->in_block + 1) % FILTER_BANK_BLOCK;
+    if (!state->in_block) ddeso_estimate_block(state);
     ddeso_foresee(state);
-#endif
-#if DDESO_FOLLOWS
-    if (state->in_block == CHANGES_PHASE) ddeso_follow(state);
 #endif
     const int mode = state->waited < DDESO_ENGAGE_AT ? 0 : DDESO_COMPENSATION;
     state->waited += state->waited < DDESO_ENGAGE_AT;

@@ -48,7 +48,8 @@ typedef struct {
     ddeso_gate gate;
     ddeso_bridge bridge;
     ddeso_watch watch[DDESO_INPUTS];
-#if DDESO_LISTENS
+#if DDESO_LEARNS
+    ddeso_estimator estimator;
     ddeso_listener listener[DDESO_INPUTS];
 #endif
     ddeso_real lowest[DDESO_INPUTS], highest[DDESO_INPUTS]; /* the limits now in force */
@@ -60,7 +61,6 @@ typedef struct {
     int seen;                          /* samples in the history */
     int has_mismatch, is_mapped, is_pushing, in_block;
     int is_learned, is_rescaled; /* the last mode; and that the rig has just been found changed */
-    int due;                     /* steps until the next factors hold, or 0 */
     int stopped; /* the status that is latched, or 0 */
 } ddeso_state;
 

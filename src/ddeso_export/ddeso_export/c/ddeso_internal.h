@@ -43,19 +43,13 @@ INLINE int is_changed(const ddeso_actuator *actuator)
     return DDESO_FOLLOWS && !are_same(actuator->factors, unchanged());
 }
 
-/* Adopts the next factors and sizes. What adaptation has taken for wear, and the factor on the drag
- * now explains, is taken back. */
-INLINE void take_upcoming(ddeso_actuator *actuator, int input)
+/* Adopts what the estimator has announced. */
+INLINE void take_upcoming(ddeso_actuator *actuator)
 {
 #if DDESO_DRAGS
-    for (int k = 0; k < DDESO_DRAGS; k++) {
-        ddeso_drag *drag = actuator->drag + k;
-        const real recorded = ddeso_drag_size[input][k], worn = drag->next_size;
-        const real left = worn / (actuator->next_factors.drag / actuator->factors.drag);
-        drag->size = drag->next_size = clamped(left, smaller(recorded, worn), larger(recorded, worn));
-    }
+    for (int k = 0; k < DDESO_DRAGS; k++) actuator->drag[k].size = actuator->drag[k].next_size;
 #endif
-    (void)input;
+    actuator->band = actuator->next_band;
     actuator->factors = actuator->next_factors;
 }
 
@@ -75,27 +69,75 @@ ddeso_status ddeso_control(ddeso_state *state, const ddeso_real *u_applied, cons
 /* Amends the last effective inputs in x, from which the plan then starts. */
 void ddeso_gate_amend(ddeso_gate *gate, ddeso_plan *plan);
 
-/* ddeso_loads.c and ddeso_waves.c */
+#if DDESO_LEARNS
 
-/* Sets state->foreseen. Call it after each sample has been observed. */
-void ddeso_foresee(ddeso_state *state);
+/* ddeso_estimator.c */
+
+/* Adopts what was announced, and takes in a block of samples. Call it as each block ends. */
+void ddeso_estimate_block(ddeso_state *state);
+
+/* Forgets all but the trusted values. */
+void ddeso_estimator_reset(ddeso_state *state);
+
+/* Makes these the trusted values, and starts the evidence afresh. */
+void ddeso_trust(ddeso_state *state, const real *values);
+
+/* ddeso_least_squares.c */
+
+enum { AT_MOTION = DDESO_SIGNALS - 2, AT_RESIDUAL }; /* the signals after the columns */
+enum { SUM_NOTCHED, SUM_SLOW, SUM_NOISE, SUM_BLOCKS };
+
+/* The readings that the trusted values fail to explain. */
+INLINE real evidence(const ddeso_estimator *own) { return own->moments[LENGTH(own->moments) - 1]; }
+
+void ddeso_fade(ddeso_estimator *own, real kept);
+void ddeso_forget(ddeso_estimator *own);
+void ddeso_add_reading(ddeso_estimator *own, const real *signals, int stride, real weight);
+
+/* Sets own->guess, and returns whether to believe it. A mismatch that `grows` is no load. */
+int ddeso_fit(ddeso_estimator *own, int grows);
+
+/* ddeso_terms.c */
+
+enum { TERM_FRICTION, TERM_PLAY, TERM_DRAG, TERM_WEIGHT, TERM_INERTIA, TERM_LOWER, TERM_UPPER, TERM_DRIFT, TERMS };
+
+/* Each input's rows of the filter bank: those that are weighed, the level, and then the changes. */
+typedef real ddeso_rows[DDESO_INPUTS][DDESO_BANK];
+enum { ROW_LEVEL = DDESO_WEIGHED, ROW_CHANGES };
+
+/* Where to write a signal. */
+INLINE real *signal_of(ddeso_state *state)
+{
+    return state->estimator.signal + PADDED(DDESO_DEPTH) - DDESO_DEPTH;
+}
+
+/* Adds the first `count` rows of the signal, as this channel's and times a factor. It spoils it. */
+void ddeso_add_rows(ddeso_state *state, int channel, real factor, int count, ddeso_rows to);
+
+/* The same for the mismatch's slope over a `step` of one parameter from `start`. */
+void ddeso_add_term(ddeso_state *state, int parameter, real start, real step, real factor, int count,
+                    ddeso_rows to);
+
+/* Finds the directions, and the rows of the motion and of the mismatch on the rig of the records. */
+void ddeso_read_window(ddeso_state *state);
+
+/* Turns the trusted values that the settings allow into the next actuators and slopes. */
+void ddeso_announce(ddeso_state *state);
+
+/* ddeso_sinusoids.c and ddeso_loads.c */
 
 /* Takes a block of one input's change of load, and the outputs' part of that. It spoils both. */
-void ddeso_waves_follow(ddeso_waves *waves, int input, real *signal, real *motion);
+void ddeso_follow_sinusoids(ddeso_tracker *tracker, int input, real *signal, real *motion, real stuck);
 
-/* ddeso_changes.c and ddeso_factors.c */
+/* Writes the locked sinusoids as a signal, and returns how many there are. */
+int ddeso_periodic(const ddeso_tracker *tracker, real *signal);
 
-/* Takes on the next factors once they are due. Call it after each sample has been observed. */
-void ddeso_adopt(ddeso_state *state);
+void ddeso_predict_loads(ddeso_state *state);
 
-/* Reads a block of samples, and sets the next factors if the rig has changed. */
-void ddeso_follow(ddeso_state *state);
+/* Sets state->foreseen. Call it at every step. */
+void ddeso_foresee(ddeso_state *state);
 
-/* Adds a block to the windows. */
-void ddeso_fit_add(ddeso_fit *fit, real block[4][WAVES_BLOCK]);
-
-/* The factors to go on with. */
-ddeso_factors ddeso_revised(ddeso_fit *fit, int input, ddeso_factors now);
+#endif
 
 /* ddeso_watch.c */
 
@@ -167,47 +209,10 @@ INLINE int newest_sample(const ddeso_observer *observer)
     return DDESO_KEPT - DDESO_WINDOW + observer->filled - 1;
 }
 
-/* Adds a sample, with the load that was foreseen for its input. Returns whether it has completed a
- * window that has two more before it. */
-int ddeso_observe(ddeso_observer *observer, const real *u, const real *y, const real *foreseen);
-
-/* The output of an input's maps, in the sample in which the command at that place acts. */
-real ddeso_passed(const ddeso_observer *observer, int input, int at);
-
-/* What the shapes, the maps and any change make of the command at one place among the samples. */
-real ddeso_felt(const ddeso_observer *observer, const ddeso_actuator *actuator, int input, int at);
+void ddeso_observe(ddeso_observer *observer, const real *u, const real *y);
 
 /* Writes the estimate of the mismatch, and returns whether the window is full. */
 int ddeso_mismatch(const ddeso_observer *observer, real *d_hat);
-
-/* Follows slow changes of the actuators, from the last three windows. Drags keep their sizes
- * unless it `is_free` to change them. */
-void ddeso_adapt(const ddeso_observer *observer, ddeso_actuator *actuators, int is_free);
-
-/* ddeso_edges.c */
-
-/* `u` holds three windows of commands, padded in front. `miss` is the change over the last window
- * that the band as it stands leaves unexplained. */
-void ddeso_edges_begin(ddeso_edges *edges, int input, const real *u, const real *y, real miss);
-
-/* Does at most so many of the 2 * DDESO_KNOTS + 1 tasks that weigh those same commands. */
-void ddeso_edges_work(ddeso_edges *edges, int input, const real *u, int most);
-
-/* ddeso_drift.c */
-
-/* What the observer read when the rig turned round, in input units. */
-typedef struct {
-    real jump;  /* how much more input the new direction takes than the old one */
-    real area;  /* the input that was lost during the turn, summed over its samples */
-    real doubt; /* the error that a reading of the load may have */
-    int has_area;
-} ddeso_turn;
-
-/* The direction in which three windows of the output y have moved throughout, or else 0. */
-real ddeso_steady_heading(int input, const real *y);
-
-/* Takes one window's mean load and mean drive, and sets the next size of each drag. */
-void ddeso_drift_follow(ddeso_actuator *actuator, int input, real heading, real load, real drive);
 
 /* ddeso_parking.c */
 
@@ -261,16 +266,11 @@ EACH_SHAPE(DECLARE_SHAPE)
 
 /* A drag follows the motion, and is cancelled by a push. `start` takes over a rig in some motion,
  * and returns the push that it must already get. `push` returns what to add to the effective input
- * for one sample, and may set drag->lead. `reading` tells whether a turn shows the size. `felt`
- * is what it took from command k, where y[k] is the output before that and y[last] the newest. */
+ * for one sample, and may set drag->lead. */
 enum { PART_OUTPUT, PART_GAIN, PART_OF_SPEED, PART_DELAY }; /* the first numbers of every drag */
 #define DECLARE_DRAG(kind, place)                                                              \
     real ddeso_##kind##_start(ddeso_drag *drag, const real *part, const ddeso_motion *motion); \
-    real ddeso_##kind##_push(ddeso_drag *drag, const real *part, const ddeso_motion *motion);  \
-    int ddeso_##kind##_reading(const ddeso_drag *drag, const real *part,                       \
-                               const ddeso_turn *turn, real *size, real *tolerance);           \
-    real ddeso_##kind##_felt(const ddeso_drag *drag, const real *part, const real *y, int k,   \
-                             int last);
+    real ddeso_##kind##_push(ddeso_drag *drag, const real *part, const ddeso_motion *motion);
 EACH_DRAG(DECLARE_DRAG)
 
 #endif

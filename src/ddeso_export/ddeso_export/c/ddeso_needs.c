@@ -40,8 +40,9 @@ void ddeso_needs_sum(ddeso_actuator *actuator)
     const ddeso_factors by = actuator->factors;
     if (is_changed(actuator)) {
         const real taken =
-            by.drag * (own->friction + own->damping) + by.weight * (own->holding - own->load);
-        actuator->push = taken / by.inertia - own->damping - own->holding - own->foreseen;
+            by.drag * (own->friction + own->damping) + by.weight * (own->holding - own->load) -
+            own->foreseen;
+        actuator->push = taken / by.inertia - own->damping - own->holding;
         actuator->gain = own->gain / by.inertia;
     } else {
         actuator->push = own->friction - own->load - own->foreseen;

@@ -37,9 +37,9 @@ typedef struct {
 } ddeso_solver;
 
 typedef struct {
-    ddeso_real samples[DDESO_CHANNELS][DDESO_KEPT]; /* inputs, outputs, and any foreseen loads */
-    int filled;                                     /* samples in the newest window */
-    int seen;                                       /* in all, up to DDESO_KEPT */
+    ddeso_real samples[DDESO_INPUTS + DDESO_OUTPUTS][DDESO_KEPT];
+    int filled; /* samples in the newest window */
+    int seen;   /* in all, up to DDESO_KEPT */
 } ddeso_observer;
 
 typedef struct {
@@ -48,36 +48,10 @@ typedef struct {
 
 /* A part of an actuator that follows the motion, such as friction. */
 typedef struct {
-    ddeso_real size, next_size;           /* now, and from the next window on */
+    ddeso_real size, next_size;           /* now, and from the next block on */
     ddeso_real lead;                      /* how far its output runs ahead of a flawless rig's */
     ddeso_real memory[DDESO_DRAG_MEMORY]; /* for its kind to use */
-    ddeso_real readings[DDESO_AGREEING];
-    int count; /* of readings */
 } ddeso_drag;
-
-/* The costs of all pairs of edges around a band, and the window that is being weighed. */
-typedef struct {
-    ddeso_band band; /* from the next window on */
-    ddeso_real cost[DDESO_KNOTS][DDESO_KNOTS];
-    ddeso_real motion, moves, overlap, misses; /* fading sums, which a new pair must beat */
-    ddeso_real above[DDESO_KNOTS];             /* the change that each upper edge predicts */
-    ddeso_real miss, move, least, kept;
-    ddeso_real recent[2], swing[3]; /* the last misses, and fading sums that tell a tone in them */
-    ddeso_real reach;               /* how far the last move may still be mended */
-    ddeso_real mark, command;       /* the output and the command when the misses last ended */
-    ddeso_real furthest, went;      /* the rig's way since then, and the one before */
-    ddeso_real turns, drove[2];     /* a fading count, and the commands of the last two ways */
-    int best, tasks, is_tonal, is_marked;
-    int is_stale; /* the costs are of another rig, so the next window starts them afresh */
-    int settling; /* suspicious windows for which the last move may still be mended */
-} ddeso_edges;
-
-/* The motion in one direction that is under way, and the one before. */
-typedef struct {
-    ddeso_real heading, load, drive, last, lost, area, load_before, drive_before;
-    int32_t count, unsteady;
-    int has_area, has_before;
-} ddeso_run;
 
 /* What is known of one input's motion at a step. Speeds and forces are in input units. */
 typedef struct {
@@ -117,19 +91,9 @@ typedef struct {
     ddeso_real inertia, drag, weight;
 } ddeso_factors;
 
-/* Windows of what was sent and of its three parts, end to end; and a change that is on probation. */
-typedef struct {
-    ddeso_real values[4][DDESO_FITTED];
-    ddeso_factors before, claim;
-    ddeso_real mismatch;
-    int32_t tonal[DDESO_FITS];
-    int32_t seen, since;
-    int probation, wary, pause, tried;
-} ddeso_fit;
-
 /* One input's actuator as it stands now, and its compensation. */
 typedef struct {
-    ddeso_band band;
+    ddeso_band band, next_band;
     ddeso_real reach[2];           /* what its shapes make of the command's limits */
     ddeso_real command, shaped;    /* the last applied input, and what they make of that */
     ddeso_real push, earlier_push; /* what the last two commands added to the effective input */
@@ -137,16 +101,9 @@ typedef struct {
     ddeso_factors factors, next_factors;
     ddeso_needs needs;
     ddeso_hold hold;
-#if DDESO_FOLLOWS
-    ddeso_fit fit;
-#endif
 #if DDESO_DRAGS
     ddeso_drag drag[DDESO_DRAGS];
     ddeso_compass compass;
-    ddeso_run run;
-#endif
-#if DDESO_ADAPTS
-    ddeso_edges edges;
 #endif
 } ddeso_actuator;
 
@@ -169,19 +126,18 @@ typedef struct {
 
 /* A periodic load. `error` and `motion` are what is left of it, and what the outputs show. */
 typedef struct {
-    ddeso_real frequency, floor, waited, locked, cancelled;
-    ddeso_complex turn, size, error, motion, motion_error;
-    int believed;
+    ddeso_real frequency, floor, saves, waited, clear, cancelled;
+    ddeso_complex turn, size, error, motion, motion_error, passed;
+    int locked;
 } ddeso_tone;
 
 typedef struct {
     ddeso_complex ringing[DDESO_RESONATORS];
     ddeso_real peak[DDESO_RESONATORS], kept[DDESO_RESONATORS];
     ddeso_tone tone[DDESO_TONES];
-    ddeso_real changes[DDESO_READINGS + 1], slope; /* of the drift */
-    ddeso_real misread, evidence; /* the share of the motion in the reading, and its weight */
-    int count, blocks;
-} ddeso_waves;
+    ddeso_real gain_error, evidence; /* the share of the motion in the reading, and its weight */
+    int count;
+} ddeso_tracker;
 
 /* One input's load during a block of steps. */
 typedef struct {
@@ -191,9 +147,39 @@ typedef struct {
 } ddeso_outlook;
 
 typedef struct {
-    ddeso_waves waves;
+    ddeso_tracker tracker;
     ddeso_outlook now, next;
+    ddeso_real slope; /* of the trusted drift */
 } ddeso_listener;
+
+/* The way that the rig went under one input's commands, and the levels around its last turn. */
+typedef struct {
+    ddeso_real directions[DDESO_DEPTH];
+    ddeso_real unclear[DDESO_WEIGHED]; /* the share of each row that has none */
+    ddeso_real before[DDESO_SIGNALS], sum[DDESO_SIGNALS];
+    ddeso_real rows[2][DDESO_SIGNALS], weights[2]; /* the jump and the mean loss */
+    int32_t blocks;
+    int direction;
+} ddeso_turns;
+
+typedef struct {
+    ddeso_real trusted[DDESO_PARAMETERS], guess[DDESO_PARAMETERS];
+    ddeso_real moments[DDESO_SIGNALS * (DDESO_SIGNALS + 1) / 2], sums[4];
+    ddeso_real against[2];            /* readings against the trusted values, and the records' */
+    ddeso_real size, onset, readings; /* of the residual: now, and as it began; so far */
+    ddeso_real peaks[DDESO_INPUTS][DDESO_WEIGHED];
+    ddeso_real notch[DDESO_INPUTS][DDESO_WEIGHED][2], history[DDESO_INPUTS][DDESO_NOTCHED];
+    /* Workspace: rows of the motion, the mismatch, what the trusted values leave, and all columns. */
+    ddeso_real motion[DDESO_INPUTS][DDESO_BANK], mismatch[DDESO_INPUTS][DDESO_BANK];
+    ddeso_real left[DDESO_INPUTS][DDESO_BANK], signals[DDESO_SIGNALS][DDESO_INPUTS][DDESO_BANK];
+    ddeso_real signal[(DDESO_DEPTH + 3) / 4 * 4];
+    ddeso_real system[DDESO_PARAMETERS][DDESO_PARAMETERS + 1];
+#if DDESO_DRAGS
+    ddeso_turns turns[DDESO_INPUTS];
+#endif
+    int chosen[DDESO_PARAMETERS]; /* the column that each parameter was last fitted with */
+    int is_changed;               /* any trusted value is not zero */
+} ddeso_estimator;
 
 /* One output's course, and the bends that it has made. */
 typedef struct {

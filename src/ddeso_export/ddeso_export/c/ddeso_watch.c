@@ -6,6 +6,7 @@
 typedef struct {
     real push;    /* the input beyond what holds the rig */
     real headway; /* the input that its motion takes */
+    real alone;   /* the same for its own output alone */
 } balance;
 
 static balance balance_of(const ddeso_state *state, int i)
@@ -13,13 +14,15 @@ static balance balance_of(const ddeso_state *state, int i)
     const ddeso_observer *observer = &state->observer;
     const int first = newest_sample(observer) + 1 - DDESO_WATCHED;
     real y[DDESO_OUTPUTS];
-    balance found = {0, 0};
+    balance found = {0, 0, 0};
     if (observer->seen < DDESO_WATCHED) return found;
     for (int j = 0; j < DDESO_OUTPUTS; j++) {
         const real *samples = observer->samples[DDESO_INPUTS + j] + first;
         y[j] = samples[DDESO_WATCHED - 1];
         for (int k = 0; k < DDESO_WATCHED; k++) {
-            found.headway += ddeso_watch_motion[i][k][j] * (samples[k] - y[j]);
+            const real taken = ddeso_watch_motion[i][k][j] * (samples[k] - y[j]);
+            found.headway += taken;
+            if (DDESO_INPUTS == 1 || j == ddeso_watch_output[i]) found.alone += taken;
         }
     }
     for (int c = 0; c < DDESO_INPUTS; c++) {
@@ -31,8 +34,9 @@ static balance balance_of(const ddeso_state *state, int i)
             found.push += ddeso_watch_mean[i][k][c] * (v - still);
         }
     }
-    found.headway *= state->is_learned ? state->actuator[i].factors.inertia : 1;
-    found.headway /= ddeso_mapped_gain(i, y);
+    const real inertia = state->is_learned ? state->actuator[i].factors.inertia : 1;
+    found.headway *= inertia / ddeso_mapped_gain(i, y);
+    found.alone *= inertia / ddeso_mapped_gain(i, y);
     return found;
 }
 
@@ -113,9 +117,11 @@ static int falls_short(const ddeso_state *state, int i, real side, real v, real 
 {
     const ddeso_watch *own = state->watch + i;
     const balance found = balance_of(state, i);
-    const real push = side * found.push, headway = side * found.headway;
+    const real push = side * found.push, all = side * found.headway;
+    /* Beside a heavier output, a coupled one seems to undo the headway. */
+    const real headway = larger(all, side * found.alone);
     const real least = ddeso_watch_least[i], most = WATCH_MOST_GAIN * push;
-    const real beyond = larger(smaller(push, most) - headway, headway - larger(push, most));
+    const real beyond = larger(smaller(push, most) - all, all - larger(push, most));
     if (beyond > WATCH_WILD * ddeso_watch_span[i] + least) return 1;
     if (!(push > 0 && headway < WATCH_HEADWAY * push && push - headway > least)) return 0;
     const real drive = side * (v - ddeso_watch_idle[i]), holding = drive - push;

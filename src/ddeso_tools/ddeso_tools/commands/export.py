@@ -8,6 +8,7 @@ from ddeso_config import config as configs
 from ddeso_core import ConfigError, Model
 from ddeso_export import fmu
 from ddeso_export.folder import MARK, entries, export
+from ddeso_export.settings import LEFT_OUT
 from ddeso_report import outputs, page
 from ddeso_tools.commands import configured, warn_if_untuned
 
@@ -43,6 +44,7 @@ def main(arguments: Namespace) -> None:
         ("worst step", f"{result.iterations} iterations, {cost.worst_step:,} multiplications"),
     ]
     text = [f"Written to {out}. {out / 'README.md'} says how to build and check it.", GUARD]
+    text += [LEFT_OUT] * config.observer.learn_repeats
     warning = [f"Warning: {result.warning}"] if result.warning else []
     page.show([page.Block("Export", [*text, *warning], rows=rows)])
 

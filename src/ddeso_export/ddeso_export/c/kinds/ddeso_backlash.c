@@ -67,19 +67,3 @@ real ddeso_backlash_push(ddeso_drag *drag, const real *part, const ddeso_motion 
     drag->lead = part[PART_OF_SPEED] != 0 ? 0 : part[PART_GAIN] * gear[PAST + 1];
     return push;
 }
-
-int ddeso_backlash_reading(const ddeso_drag *drag, const real *part, const ddeso_turn *turn,
-                           real *size, real *tolerance)
-{
-    /* The motor crosses alone, and so without the load's drag. */
-    *size = turn->area / (1 - part[BACKLASH_DRAG]);
-    *tolerance = (real)0.1 * drag->size;
-    return turn->has_area;
-}
-
-/* What the play takes depends on more than a window of the past. */
-real ddeso_backlash_felt(const ddeso_drag *drag, const real *part, const real *y, int k, int last)
-{
-    (void)drag, (void)part, (void)y, (void)k, (void)last;
-    return 0;
-}

@@ -1,7 +1,7 @@
 /* Dry friction. It is met by a push of its size, and by that of breakaway to get going. */
 #include "ddeso_internal.h"
 
-enum { LAST_HEADING, LAST_WAY, KICKS, SWINGS };
+enum { LAST_HEADING, LAST_WAY, KICKS, SWINGS, LAST_SIZE };
 
 /* The friction of sliding. Its excess at breakaway fades with speed. */
 static real sliding(const ddeso_drag *drag, const real *part, real speed)
@@ -15,17 +15,19 @@ real ddeso_friction_start(ddeso_drag *drag, const real *part, const ddeso_motion
 {
     drag->memory[LAST_HEADING] = drag->memory[LAST_WAY] = motion->moving;
     drag->memory[KICKS] = drag->memory[SWINGS] = 0;
+    drag->memory[LAST_SIZE] = drag->size;
     return motion->moving * sliding(drag, part, motion->speed);
 }
 
 /* Too large a push keeps the rig swinging around its set-point, so each further swing eases it. */
-static real ease(real *memory, const ddeso_motion *motion)
+static real ease(real *memory, real size, const ddeso_motion *motion)
 {
-    if (!motion->homing) {
+    if (size != memory[LAST_SIZE] || !motion->homing) {
         memory[SWINGS] = 0;
     } else if (motion->moving * memory[LAST_WAY] < 0) {
         memory[SWINGS] = smaller(memory[SWINGS] + 1, FRICTION_FREE_SWINGS + FRICTION_MOST_SWINGS);
     }
+    memory[LAST_SIZE] = size;
     if (motion->moving != 0) memory[LAST_WAY] = motion->moving;
     return 1 - FRICTION_EASE * larger(memory[SWINGS] - FRICTION_FREE_SWINGS, 0);
 }
@@ -35,7 +37,7 @@ real ddeso_friction_push(ddeso_drag *drag, const real *part, const ddeso_motion 
     const int turned = motion->heading != drag->memory[LAST_HEADING];
     const real before = turned || motion->progressed ? 0 : drag->memory[KICKS];
     const real kicks = smaller(before + (real)motion->stalled, FRICTION_MOST_KICKS);
-    const real share = ease(drag->memory, motion);
+    const real share = ease(drag->memory, drag->size, motion);
     drag->memory[LAST_HEADING] = motion->heading;
     drag->memory[KICKS] = kicks;
     if (!turned && !motion->stalled) {
@@ -44,22 +46,4 @@ real ddeso_friction_push(ddeso_drag *drag, const real *part, const ddeso_motion 
     /* Each kick that fails makes the next one harder. */
     const real excess = (part[FRICTION_BREAKAWAY] - 1) * FRICTION_MARGIN + FRICTION_HARDER * kicks;
     return motion->heading * drag->size * (1 + excess);
-}
-
-int ddeso_friction_reading(const ddeso_drag *drag, const real *part, const ddeso_turn *turn,
-                           real *size, real *tolerance)
-{
-    (void)part;
-    *size = turn->jump / 2;
-    *tolerance = larger(turn->doubt, (real)0.02 * drag->size);
-    return 1;
-}
-
-real ddeso_friction_felt(const ddeso_drag *drag, const real *part, const real *y, int k, int last)
-{
-    const int at = k + (int)part[PART_DELAY], before = at > 0 ? fewer(at - 1, last) : 0;
-    const real motion =
-        part[PART_OF_SPEED] != 0 ? y[fewer(at + 1, last)] : y[fewer(at + 2, last)] - y[before];
-    const real sure = FRICTION_SLIDING * ddeso_rest_tolerance[(int)part[PART_OUTPUT]];
-    return drag->size * clamped(motion / (part[PART_GAIN] < 0 ? -sure : sure), -1, 1);
 }

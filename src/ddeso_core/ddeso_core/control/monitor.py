@@ -9,7 +9,7 @@ from ddeso_core.control.pid import Pid
 from ddeso_core.estimation.watch import Watch, WatchConstants
 
 
-class Sentry:
+class FaultMonitor:
     """Keeps a `Watch` for the controller's limits.
 
     With compensation `off` or `paper` it lets a loop oscillate, as the paper's baselines do.
