@@ -1,14 +1,18 @@
 """What was written stays readable, and the loop goes on."""
 
+import dataclasses
 import resource
 import shutil
 import signal
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 from mcap.reader import make_reader
 
+import rigs
 from ddeso_bags.recording import read_recording
 from spawning import wait
 
@@ -61,3 +65,24 @@ def test_a_full_disk_ends_the_recording_but_not_the_run(
         assert measurements_by_mcap(tmp_path / new / "run.mcap") >= steps
         assert new in run.output
         assert unbroken_steps(tmp_path / "run") == unbroken_steps(OLD)
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_a_fast_run_is_recorded_by_another_process_which_outlasts_it(
+    processes, ddeso, tmp_path, ending
+):
+    dataclasses.replace(rigs.torsion_model(), sample_time=0.001).save(tmp_path / "fast.yaml")
+    settings = "sample_time=0.001", "simulator.lock_step=false", "guard.hold_steps=1000"
+    words = ["--record=run", "--duration=1e4", "--no-ros", *(f"--set={each}" for each in settings)]
+    run = processes.ddeso("run", "torsion", "--model", tmp_path / "fast.yaml", *words)
+    file = tmp_path / "run/run_0.db3"
+    wait(lambda: file.exists() and file.stat().st_size > 300_000)
+    run.end(ending)
+
+    def is_whole():
+        with closing(sqlite3.connect(file)) as database:
+            (count,) = database.execute("SELECT count(*) FROM messages").fetchone()
+        return f"message_count: {count}\n" in (tmp_path / "run/metadata.yaml").read_text()
+
+    wait(is_whole)
+    assert unbroken_steps(tmp_path / "run") > 100

@@ -1,9 +1,12 @@
 """The bag of a run or the bags of an excitation: where they go, and what they may replace."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 
+from ddeso_bags import recorder_process
 from ddeso_bags.recorder import Recorder
+from ddeso_bags.recorder_process import RecorderProcess
 from ddeso_bags.records_folder import excitation_bags, excitation_targets
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError
@@ -47,24 +50,28 @@ class BagSink:
             outputs.check_bag(bag, self._force)
         return [bag for bag in targets if not outputs.is_free(bag)]
 
-    def open(self) -> Recorder:
-        """Starts the first bag. Raises ConfigError if it cannot be written."""
+    def open(self, period: float = math.inf) -> Recorder:
+        """Starts the first bag, for a loop with this period in real time.
+
+        Raises:
+            ConfigError: It cannot be written.
+        """
         bags = excitation_targets(self._excitation, self._path) if self._excitation else []
         self._claim = outputs.claim(self._path, [bag.name for bag in bags]).take()
         try:
-            return self._open()
+            return self._open(RecorderProcess if period <= recorder_process.FAST else Recorder)
         except BaseException:
             self._claim.release()
             raise
 
-    def _open(self) -> Recorder:
+    def _open(self, kind: type[Recorder]) -> Recorder:
         place, config = self._path, self._excitation
         if older := self._older():
             entries = [bag.name for bag in older] if config else None
             self._replacement = outputs.Replacement(place, entries)
             place = self._replacement.new
         bags = excitation_bags(config, place) if config else [(place, 0)]
-        recorder = Recorder(bags, RECORDED, self._storage)
+        recorder = kind(bags, RECORDED, self._storage)
         recorder.opened.wait()
         if recorder.failure:
             if self._replacement:

@@ -1,6 +1,7 @@
 """Runs a rig without ROS: the nodes' own policies and sinks, joined by plain calls."""
 
 import gc
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -21,7 +22,7 @@ from ddeso_observer.message_observer import MessageObserver
 from ddeso_report import page
 from ddeso_rig import Rig, load_loop, messages
 from ddeso_rig.awake import Awake
-from ddeso_rig.board import board_settings
+from ddeso_rig.board import Clock, board_settings
 from ddeso_rig.guard import SIGNALLED, STOP_BUTTON, STOPPED, Guard
 from ddeso_rig.messages import ACTUATOR, LOAD, MODEL, Sent, Sink
 from ddeso_rig.pacer import LONGEST_SLEEP
@@ -119,7 +120,8 @@ class DirectSession(Session):
 
             def opened() -> None:
                 if bags:
-                    sinks.append(bags.open().send)
+                    paced = rig.clock is not Clock.LOCK_STEP
+                    sinks.append(bags.open(rig.config.sample_time if paced else math.inf).send)
                     for topic, message in first or ():
                         sinks[-1](topic, message)
 
