@@ -1,6 +1,7 @@
 """Chosen signals to records: one time grid, split wherever a sample is missing."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -50,10 +51,7 @@ def to_log(u: list[Signal], y: list[Signal], request: Request, notes: list[str])
     )
     if timeless > 0:
         notes.append(f"left out {timeless} row(s) that have no time in '{clock.name}'.")
-    repeated = np.diff(stamps[base]) == 0
-    for signal, same in zip(chosen, shared, strict=True):
-        if same:
-            repeated &= np.diff(signal.values) == 0
+    repeated = _repeated(stamps[base], list(compress(chosen, shared)))
     distinct = keep & ~np.append(False, repeated)
     even = one_step_apart(stamps[base][distinct], clock.name)
     regular = is_even(stamps[base][distinct], even)
@@ -103,6 +101,14 @@ def to_log(u: list[Signal], y: list[Signal], request: Request, notes: list[str])
         step = settle(usual_step(times, even, clock.name, notes), given)
     records = split(table, len(u), even, times if timed else None, notes)
     return Log(records, step if timed else None, u, y)
+
+
+def _repeated(times: np.ndarray, signals: list[Signal]) -> np.ndarray:
+    """Which rows were written twice. None, if the signals also move while the stamp stands."""
+    stands = np.diff(times) == 0
+    moves = np.any([np.abs(np.diff(signal.values)) > 0 for signal in signals], axis=0)
+    coarse = np.sum(stands & moves) > max(2, stands.sum() * moves.sum() / max(len(moves), 1) / 4)
+    return np.asarray(stands & ~moves & (not coarse))
 
 
 def _place(row: int, times: np.ndarray | None) -> str:

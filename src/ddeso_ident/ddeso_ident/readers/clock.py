@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -80,6 +81,7 @@ def mark_leading_time(signal: Signal, notes: list[str]) -> None:
         return
     signal.is_time = True
     counts = np.median(steps) == 1 and np.all(values == np.round(values)) and not signal.unit
+    counts &= values[0] < 1e9 and np.mean(steps == 0) < 0.2  # or else they are whole seconds
     if counts and _COUNTER_NAME.fullmatch(signal.name if signal.named else ""):
         signal.unit = COUNTER
     notes.append(
@@ -97,6 +99,11 @@ def attach_clocks(columns: Sequence[Signal], notes: list[str], guess: bool = Tru
     if any(c.is_time and c.name != "T" for c in columns):
         for column in columns:
             column.is_time &= column.name != "T"
+    leads = guess and not any(column.is_time for column in columns)
+    for whole, part in pairwise(columns):
+        first = leads and whole is columns[0] and not names_a_channel(whole.name)
+        if (first or is_time_name(whole.name)) and (unit := _fraction_unit(whole, part)):
+            join_stamp(whole, part, unit, notes)
     if guess and not any(column.is_time for column in columns):
         mark_leading_time(columns[0], notes)
     clock = next((column for column in columns if column.is_time), None)
@@ -105,6 +112,34 @@ def attach_clocks(columns: Sequence[Signal], notes: list[str], guess: bool = Tru
             clock = column
         else:
             column.clock = clock
+
+
+def _fraction_unit(whole: Signal, part: Signal) -> str:
+    """The unit in which `part` holds the fractions of the seconds in `whole`, or nothing.
+
+    It does if it evens out the steps between those seconds, as no other signal would.
+    """
+    both = np.column_stack([whole.values, part.values])
+    both = both[np.isfinite(both).all(axis=1)]
+    if seconds_per(whole.unit or "s") != 1 or np.any(both % 1):
+        return ""
+    seconds, fractions = np.diff(both, axis=0).T
+    units = [unit for unit, scale in _SCALES.items() if np.all(both[:, 1] * scale < 1)]
+    if not (units and seconds.any()):
+        return ""
+    steps = seconds + fractions * _SCALES[units[0]]
+    usual = np.median(steps)
+    alone, joined = (np.abs(each - usual).clip(max=1) for each in (seconds, steps))
+    runs_on = np.median(joined[seconds != 0]) < usual / 2
+    return units[0] if runs_on and joined.mean() < alone.mean() / 2 else ""
+
+
+def join_stamp(whole: Signal, part: Signal, unit: str, notes: list[str]) -> None:
+    """Make one time of whole seconds and their fraction in `unit`. Both columns then hold it."""
+    time = whole.values - np.nanmin(whole.values, initial=np.inf) + part.values * _SCALES[unit]
+    for signal in (whole, part):
+        signal.values, signal.unit, signal.is_time = time, "s", True
+    notes.append(f"took '{whole.name}' and '{part.name}' as a stamp's seconds and {unit}.")
 
 
 def stated_clock(name: str, step: float, length: int) -> Signal:
@@ -143,11 +178,13 @@ def _missing_unit(
     name: str, times: np.ndarray, step: float, given: float | None, notes: list[str]
 ) -> float:
     """Seconds per unit of a time that states no unit, and steps by 1 or more."""
+    per_row = step * np.mean(np.diff(times) != 0)  # rows share a stamp that is too coarse for them
     for unit, scale in _SCALES.items():
         since_1970 = 1e9 < times[0] * scale < 4e9 and 1e-5 < step * scale < 600
-        # A loop that sleeps runs late, so the step that it was meant to have may be far off.
-        fits = 0.5 < step * scale / given < 2 if given else since_1970
-        if fits and not (given and step == 1 and abs(scale / given - 1) >= 0.05):
+        # A loop that sleeps runs late, so its step may be far off. Steps of 1 may count rows.
+        slack = 1.05 if step == 1 else 2
+        fits = given and any(1 / slack < each * scale / given < slack for each in (step, per_row))
+        if fits or (since_1970 and not given):
             notes.append(f"'{name}' has no unit; took it as {unit}.")
             return scale
     if given and step == 1:

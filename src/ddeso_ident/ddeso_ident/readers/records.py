@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
@@ -80,7 +81,7 @@ def read_records(
         The records, with a note for whatever was guessed, dropped or changed.
 
     Raises:
-        DataError: For whatever cannot be read with certainty.
+        DataError: For whatever cannot be read with certainty. The notes so far follow its cause.
     """
     files = [Path(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     if not files:
@@ -91,18 +92,18 @@ def read_records(
         raise DataError(f"--decimate must be a whole number of samples from 1, not {decimate}.")
 
     notes: list[str] = []
-    with np.errstate(all="ignore"):  # values that are not finite are found and reported
-        request = Request(_wanted(inputs), _wanted(outputs), sample_time, as_recorded)
-        logs = _read_logs(files, request, notes)
-    _check_agreement(logs)
+    with refusing_with(notes):
+        with np.errstate(all="ignore"):  # values that are not finite are found and reported
+            request = Request(_wanted(inputs), _wanted(outputs), sample_time, as_recorded)
+            logs = _read_logs(files, request, notes)
+        _check_agreement(logs)
+        records = [record for _, log in logs for record in log.records]
+        step = logs[0][1].sample_time
+        if decimate > 1:
+            records = decimated(records, decimate, notes)
+            step = step and float(f"{step * decimate:.12g}")
     if len({file.resolve() for file in files}) < len(files):
         notes.append("A file is given twice, so a fit on held-out data will look too good.")
-
-    records = [record for _, log in logs for record in log.records]
-    step = logs[0][1].sample_time
-    if decimate > 1:
-        records = decimated(records, decimate, notes)
-        step = step and float(f"{step * decimate:.12g}")
     input_names, input_units = _labels([log.inputs for _, log in logs], "u")
     output_names, output_units = _labels([log.outputs for _, log in logs], "y")
     return RecordSet(
@@ -116,6 +117,26 @@ def read_records(
         sources=tuple(_source(file) for file in files),
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+@contextmanager
+def refusing_with(notes: list[str]) -> Iterator[None]:
+    """Lists the notes below the message of any refusal, since its cause may lie in them."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError("\n  ".join([str(error), *dict.fromkeys(notes)])) from error
+
+
+@contextmanager
+def _reading(source: str, notes: list[str]) -> Iterator[list[str]]:
+    """Gives a file its own notes, and puts its name before them and before any refusal."""
+    own: list[str] = []
+    try:
+        with size_limits.naming(source):
+            yield own
+    finally:
+        notes += [f"{source}: {note}" for note in own]
 
 
 def _wanted(choice: Wanted) -> Wanted:
@@ -133,8 +154,7 @@ def _read_logs(files: list[Path], request: Request, notes: list[str]) -> list[tu
     logs: list[tuple[str, Log]] = []
     singles: list[tuple[Path, list[Signal]]] = []
     for file in files:
-        source, own = _source(file), list[str]()
-        with size_limits.naming(source):
+        with _reading(source := _source(file), notes) as own:
             is_text = check_json(file)
             if not is_text and is_bag(file):
                 logs.append((source, read_bag(file, request, own)))
@@ -144,17 +164,15 @@ def _read_logs(files: list[Path], request: Request, notes: list[str]) -> list[tu
                     singles.append((file, signals))
                 else:
                     logs.append((source, chosen(signals, own)))
-        notes += [f"{source}: {note}" for note in own]
     if singles:
-        source, own = ", ".join(_source(file) for file, _ in singles), []
-        with size_limits.naming(source):
+        with _reading(source := ", ".join(_source(file) for file, _ in singles), notes) as own:
             if logs:
                 raise DataError(
                     f"a file of one signal cannot be combined with {logs[0][0]}, which has "
                     "several. Give whole records only, or one signal in each file."
                 )
+            own.append("joined as one signal a file.")
             logs.append((source, chosen(_joined(singles), own)))
-        notes += [f"{source}: {note}" for note in ["joined as one signal a file.", *own]]
     return logs
 
 

@@ -44,13 +44,15 @@ def read_lines(
             try:
                 signals = _read(source(dialect.notes), dialect)
             except DataError as refusal:
+                refusals.append((refusal, dialect.notes))
                 if kind.RANK < Dialect.RANK:
-                    raise
-                refusals.append(refusal)
+                    break
             else:
                 notes += dialect.notes
                 return signals
-    raise refusals[0]
+    first, noted = refusals[0]
+    notes += noted
+    raise first
 
 
 def _read(blocks: Iterator[list[str]], dialect: Dialect) -> list[Signal]:

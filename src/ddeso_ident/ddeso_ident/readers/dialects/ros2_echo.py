@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from ..cells import is_text, split_cells
+from ..clock import join_stamp
 from ..dialect import Dialect
 from ..layout import Layout, find_layout
 from ..left_out import USED
@@ -45,12 +46,7 @@ class Ros2Echo(Dialect):
 
     def finish(self, signals: list[Signal]) -> list[Signal]:
         if len(signals) > 2:
-            seconds, nanoseconds = signals[:2]
-            start = np.nanmin(seconds.values, initial=np.inf)
-            time = (seconds.values - start) + nanoseconds.values / 1e9
-            for signal in (seconds, nanoseconds):
-                signal.values, signal.unit, signal.is_time = time, "s", True
-            self.notes.append("took the first two columns as a stamp's seconds and nanoseconds.")
+            join_stamp(signals[0], signals[1], "ns", self.notes)
         return super().finish(signals)
 
 
