@@ -9,9 +9,12 @@ from typing import Any
 from ddeso_config import config as configs
 from ddeso_config.schema import Config, IdentificationSettings
 from ddeso_core import ConfigError, DataError, Model, Signals, identify
+from ddeso_core.arrays import Record
 from ddeso_ident.readers import RecordSet, read_records
-from ddeso_ident.validation import validation_report
-from ddeso_ident.validation.measures import validate
+from ddeso_ident.readers.records import refusing_with
+from ddeso_ident.validation import faults, validation_report
+from ddeso_ident.validation.idle import without_idle
+from ddeso_ident.validation.measures import Validation, validate
 from ddeso_ident.validation.verdict import BAD, judge
 from ddeso_report import outputs as results
 from ddeso_report import page
@@ -65,18 +68,20 @@ def identify_files(
         decimate=decimate,
         as_recorded=as_recorded,
     )
-    model = _identify(data, config, windows)
+    notes = list(data.notes)
+    with refusing_with(notes), refusing_with([_summary(data)]):
+        used = without_idle(data.records, notes)
+        model, result = _fit(data, used, config, windows)
     if config is not None:
         try:
             model.check_plant(config.sample_time, configs.signals(config))
         except ValueError as error:
             warn(f"This model will not run with that config. {error}")
-    result = validate(model, data.records)
-    judged = judge(model, result, data.records, decimate)
+    judged = judge(model, result, used, decimate)
     lead = validation_report.outcome(model, result, judged)
     verdict = validation_report.verdict_block(judged)
     found = validation_report.findings(model, result, usable=judged.level != BAD)
-    tables = validation_report.tables(model, result, data.notes, usable=judged.level != BAD)
+    tables = validation_report.tables(model, result, notes, usable=judged.level != BAD)
     plots = validation_report.plots(model, result)
     with results.replacing(report) as new_report, results.replacing(path) as new_model:
         model.save(new_model)
@@ -92,7 +97,19 @@ def identify_files(
     return model
 
 
-def _identify(data: RecordSet, config: Config | None, windows: dict[str, int | str]) -> Model:
+def _summary(data: RecordSet) -> str:
+    lengths = [len(u) for u, _ in data.records]
+    step = f" at {data.sample_time:g} s" if data.sample_time else ""
+    parts = f", in {len(lengths):,} records of up to {max(lengths):,}" * (len(lengths) > 1)
+    return (
+        f"Read {sum(lengths):,} samples{step}{parts}, with {', '.join(data.input_names)} as input "
+        f"and {', '.join(data.output_names)} as output."
+    )
+
+
+def _fit(
+    data: RecordSet, records: list[Record], config: Config | None, windows: dict[str, int | str]
+) -> tuple[Model, Validation]:
     chosen = config.identification if config else IdentificationSettings()
     settings: dict[str, Any] = {key: windows.get(key) or value for key, value in chosen}
     sample_time = data.sample_time or (config.sample_time if config else None)
@@ -100,7 +117,13 @@ def _identify(data: RecordSet, config: Config | None, windows: dict[str, int | s
         raise DataError("The records have no time column. Give --sample-time in seconds.")
     names = (data.input_names, data.output_names, data.input_units, data.output_units)
     signals = Signals(*names, from_plant=data.from_plant)
-    return identify(data.records, sample_time, signals=signals, origin=data.sources, **settings)
+    try:
+        model = identify(records, sample_time, signals=signals, origin=data.sources, **settings)
+        return model, validate(model, records)
+    except DataError as error:
+        if swapped := faults.swap(records, signals):
+            raise DataError(swapped) from error
+        raise
 
 
 def _names(text: str) -> list[str] | None:

@@ -82,7 +82,7 @@ def identify(
         stretch = (horizon is None and time_scale.stretch(data)) or 1
         horizon = horizon or stretch * time_scale.HORIZON
         first = past or stretch * max(windows.possible_pasts(data, horizon, stretch)[:3])
-        data = windows.usable(data, max(first + horizon, 2 * (observer_window or first)))
+        data = _long_enough(data, max(first + horizon, 2 * (observer_window or first)))
         excitation_condition(data, max(first + horizon, observer_window or first))
         feedback = feedback_records.has_feedback(data)
         found, recorded = _take_out_actuator(data, first, horizon, kinds, feedback)
@@ -183,6 +183,23 @@ def _check_settings(
     named = (signals.input_names, signals.input_units, signals.output_names, signals.output_units)
     if [len(names) for names in named] != [inputs, inputs, outputs, outputs]:
         raise ConfigError(f"signals must describe {inputs} inputs and {outputs} outputs.")
+
+
+def _long_enough(data: Sequence[Record], depth: int) -> list[Record]:
+    """As `windows.usable`, but where only the gaps are at fault, it says so."""
+    try:
+        return windows.usable(data, depth)
+    except DataError as error:
+        total, needed = sum(len(u) for u, _ in data), windows.samples_needed(data, depth)
+        longest = max(len(u) for u, _ in data)
+        outputs_move = np.ptp(np.vstack([y for _, y in data]), axis=0).all()
+        if not (outputs_move and longest < needed < total / 2):
+            raise
+        raise DataError(
+            f"Too many gaps: they cut {total} samples into {len(data)} records, of which the "
+            f"longest has {longest}, and these windows need {needed} in a row. Log without gaps, "
+            "at a slower rate if the logger cannot keep up."
+        ) from error
 
 
 def _positive(value: object) -> bool:

@@ -18,6 +18,9 @@ HOLDS = 3.5  # and as many times the usual time between two changes of the readi
 SHORTEST = 100  # samples: a shorter stretch between two contacts is of no use
 WILD = 12  # usual errors, beyond which one is no noise
 WIDEST = 8  # samples in a glitch
+RARE = 0.05  # a coincidence that is less likely than this is none
+LOPSIDED = 2.5  # times as sharp an answer one way as the other
+FEWEST_STEPS = 8  # of the input, each way
 FOLD_GAIN = 0.6  # of its error: what restoring an output's sign must leave, at most
 
 
@@ -34,6 +37,7 @@ class _Residuals:
 
     Attributes:
         y: The output at each predicted sample, and `before` at the one before.
+        moves: `(samples, lags * inputs)`, the inputs' changes over two samples, at each lag.
         error: What it read, less what was predicted.
         usual: The size of an ordinary error.
         bend: The size of a large but ordinary second difference.
@@ -46,7 +50,9 @@ class _Residuals:
         ]
         u, y = (np.vstack(each)[:MOST_ROWS] for each in zip(*parts, strict=True))
         self.y, self.before = y[:, -1], y[:, -2]
-        x = np.hstack([u[:, : -records[0][0].shape[1]], y[:, :-1]])
+        inputs = records[0][0].shape[1]
+        self.moves = u[:, 2 * inputs :] - u[:, : -2 * inputs]
+        x = np.hstack([u[:, :-inputs], y[:, :-1]])
         x = np.c_[(x - x.mean(axis=0)) / (x.std(axis=0) + 1e-300), np.ones(len(x))]
         bends = np.abs(np.diff(y, 2)).max(axis=1)
         free = np.ones(len(y), bool) if avoid is None else ~_within(y, avoid).any(axis=1)
@@ -66,10 +72,15 @@ def _within(y: Array, ends: tuple[float, float]) -> Array:
     return np.asarray((min(ends) <= y) & (y <= max(ends)))
 
 
-def _runs(mask: Array) -> list[tuple[int, int]]:
+def runs(mask: Array) -> list[tuple[int, int]]:
     """The start and the end of each unbroken stretch in which `mask` holds."""
     edges = np.flatnonzero(np.diff(np.r_[0, mask, 0])).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def resolution(y: Array) -> float:
+    """The least step between two readings of one output."""
+    return float(np.diff(np.unique(y)).min(initial=np.ptp(y)))
 
 
 def end_stops(records: Sequence[Record]) -> list[Stop]:
@@ -84,12 +95,12 @@ def end_stops(records: Sequence[Record]) -> list[Stop]:
         for way, end in ((-1, own.min()), (1, own.max())):
             edge = EDGE * np.ptp(own)
             near = (way * np.inf, end - way * edge)
-            if not any(stop - start >= dwell for start, stop in _runs(_within(own, near))):
+            if not any(stop - start >= dwell for start, stop in runs(_within(own, near))):
                 continue
             fit = _Residuals(records, j, near)
             # Friction halts a speed at zero too, but no more sharply than the inputs change it.
             least = max(WILD / 2 * fit.usual, 2 * fit.bend * (abs(end) < 2 * edge))
-            contacts = [run for run in _runs(_within(fit.y, near)) if run[1] - run[0] >= dwell]
+            contacts = [run for run in runs(_within(fit.y, near)) if run[1] - run[0] >= dwell]
             if any(_is_impact(fit, way, start, least) for start, _ in contacts):
                 held = np.concatenate([fit.y[start:stop] for start, stop in contacts])
                 found.append(Stop(j, way, float(np.median(held))))
@@ -113,7 +124,7 @@ def without_contact(records: Sequence[Record], stops: Array, visible: Array) -> 
     return [
         (u[start:end], y[start:end])
         for u, y in records
-        for start, end in _runs(((y > stops[0] + margin) & (y < stops[1] - margin)).all(axis=1))
+        for start, end in runs(((y > stops[0] + margin) & (y < stops[1] - margin)).all(axis=1))
         if end - start >= SHORTEST
     ]
 
@@ -133,19 +144,64 @@ def jumps(records: Sequence[Record], j: int) -> Jumps:
     fit = _Residuals(records, j)
     steps = fit.y - fit.before
     least = max(WILD * fit.usual, 2 * np.quantile(np.abs(steps), 0.8), 2 * EDGE * np.ptp(fit.y))
+    least = max(least, 3 * resolution(fit.y))
     leaps = (np.abs(steps) > least) & (np.abs(fit.error - steps) < np.abs(steps) / 2)
-    glitches, landings, free = 0, [], 0
+    starts: list[int] = []
     for k in np.flatnonzero(leaps).tolist():
-        if k >= free:
-            after = slice(k + 1, k + 1 + WIDEST)
-            left = (fit.y[after] - fit.before[k]) / steps[k]
-            back = (steps[after] / steps[k] < -0.6) & (np.abs(left) < 0.5)
-            glitches, free = glitches + bool(back.any()), k + PAST + 1
-            landings += [] if back.any() else [fit.y[k]]
+        if not starts or k > starts[-1] + PAST:
+            starts.append(k)
+    if not starts or _are_commanded(fit.moves, starts, np.sign(steps[starts])):
+        return Jumps(0, 0, 0.0)
+    glitches, landings = 0, []
+    for k in starts:
+        after = slice(k + 1, k + 1 + WIDEST)
+        left = (fit.y[after] - fit.before[k]) / steps[k]
+        if np.any((steps[after] / steps[k] < -0.6) & (np.abs(left) < 0.5)):
+            glitches += 1
+        else:
+            landings.append(fit.y[k])
     home = float(np.median(landings)) if landings else 0.0
     resets = int(np.sum(np.abs(np.array(landings) - home) < least))
     alike = resets > len(landings) / 2 and (resets > 1 or abs(home) < least)
     return Jumps(glitches, resets if alike else 0, home if abs(home) >= least else 0.0)
+
+
+def _are_commanded(moves: Array, leaps: list[int], ways: Array) -> bool:
+    """Whether the leaps follow an input's steps, at one lag and in one sense, and not by chance.
+
+    They do on a rig that answers much faster one way than the other, such as a wheel that coasts.
+    """
+    from scipy.special import bdtrc  # the binomial distribution's tail
+
+    for move in moves.T:
+        signs = np.sign(move) * (np.abs(move) > move.std())
+        along = signs[leaps] * ways
+        hits = max(np.sum(along > 0), np.sum(along < 0))
+        chance = bdtrc(hits - 1, len(leaps), np.abs(signs).mean() / 2)
+        if hits > 1 and hits >= 0.8 * len(leaps) and chance * moves.shape[1] < RARE:
+            return True
+    return False
+
+
+def quicker_way(records: Sequence[Record], j: int) -> int:
+    """1 if output `j` answers steps of its one input more sharply upwards, or -1, or 0."""
+    long = [(u[:MOST_ROWS], y[:MOST_ROWS, [j]]) for u, y in records if len(u) > 2 * PAST]
+    if not long or records[0][0].shape[1] > 1:
+        return 0
+    u, y = (np.vstack([windows(s, 2 * PAST) for s in each]) for each in zip(*long, strict=True))
+    steps = u[:, 2] - u[:, 1]
+    large = np.abs(steps) > u.std()
+    ways = [large & (steps > 0), large & (steps < 0)]
+    if min(way.sum() for way in ways) < FEWEST_STEPS:
+        return 0
+    # The change of slope over two samples, per unit of the input, at each delay.
+    turns = [(y[w, 4:] - 2 * y[w, 2:-2] + y[w, :-4]) / steps[w, None] for w in ways]
+    means = np.array([turn.mean(axis=0) for turn in turns])
+    sign = np.sign(means[:, np.abs(means).max(axis=0).argmax()].sum())
+    doubts = np.array([3 * turn.std(axis=0) / len(turn) ** 0.5 for turn in turns])
+    least, most = ((sign * means + way * doubts).max(axis=1) for way in (-1, 1))
+    after_up, after_down = least > LOPSIDED * most[::-1].clip(min=0)
+    return int(sign) * (int(after_up) - int(after_down))
 
 
 def is_unsigned(records: Sequence[Record], j: int) -> bool:

@@ -39,7 +39,8 @@ class Validation:
     Attributes:
         samples: in the records that are long enough.
         errors: `(horizon, outputs)`, the RMS error on held-out data.
-        fit: The same as 100 (1 - RMS error / standard deviation).
+        fit: The same as 100 (1 - RMS error / standard deviation), or NaN for an output that stands
+            still there. Windows in which no signal moves are not scored.
         skill: The share of the output's change over the horizon that is predicted, on held-out
             data. Change counts from the last output, their recent mean or their overall mean,
             whichever is closest: noise is none.
@@ -63,7 +64,7 @@ class Validation:
         def through_predictor(v: Array, first: int = -outputs) -> Array:
             return windows(np.diff(v, axis=0)[:-1], model.past + model.horizon) @ on_moves[first:].T
 
-        parts = []
+        parts, moving = [], []
         for v, y in test:
             past, future = np.hsplit(
                 windows(y[2:], model.past + model.horizon), [model.past * outputs]
@@ -73,14 +74,18 @@ class Validation:
             lately = past.reshape(len(past), -1, outputs).mean(axis=1)
             ends = (x[:, -outputs:] for x in (future, past, predicted))
             parts.append((*ends, lately, np.hstack(powers), future - predicted))
+            changes = np.diff(np.hstack([v, y])[1:], axis=0).any(axis=1, keepdims=True)
+            moving.append(windows(changes, model.past + model.horizon).any(axis=1))
+        scored = np.concatenate(moving)
         measured, now, predicted, lately, input_powers, misses = (
-            np.vstack(column) for column in zip(*parts, strict=True)
+            np.vstack(column)[scored | ~scored.any()] for column in zip(*parts, strict=True)
         )
         guesses, longest = (now, lately, measured.mean(axis=0)), max(parts, key=lambda p: len(p[0]))
         sensor = replace(model, noise=None).sensor_noise
         floor = np.sqrt(sensor**2 + predictor.p2[-outputs:] ** 2 @ np.tile(sensor**2, model.past))
         self.errors = errors = _rms(misses).reshape(model.horizon, outputs)
         self.fit = 100 * (1 - errors / _rms(measured - measured.mean(axis=0)))
+        self.fit[:, np.ptp(measured, axis=0) == 0] = np.nan
         self.skill = 1 - errors[-1] / np.min([_rms(measured - guess) for guess in guesses], axis=0)
         self.nonlinear_share = _nonlinear_share(measured - predicted, predicted, now, input_powers)
         self.excess, self.held_out = errors[-1] / floor, (longest[0][:600], longest[2][:600])

@@ -17,11 +17,11 @@ MOST_PLOTTED = 4  # channels of each kind
 def outcome(model: Model, result: Validation, verdict: Verdict) -> Block:
     """The page's first sentence."""
     worst = int(np.argmin(result.skill))
-    text = (
-        f"The model is {verdict.level}: on data that it never saw, it foresees "
-        f"{100 * max(result.skill[worst], 0):.1f} % of the change of "
-        f"{model.signals.output_names[worst]}"
-    )
+    name = model.signals.output_names[worst]
+    score = f"it foresees {100 * max(result.skill[worst], 0):.1f} % of the change of {name}"
+    if np.isnan(result.fit[-1, worst]):
+        score = f"it cannot be scored, since {name} stands still there"
+    text = f"The model is {verdict.level}: on data that it never saw, {score}"
     first = "" if verdict.level == GOOD else verdict.findings[0].partition(". ")[0].rstrip(".")
     limit = first and f". What limits it most: {first}"
     return Block("", [f"{text}{limit}."])
@@ -59,7 +59,9 @@ def tables(
         ),
     ]
     outputs = [
-        (name, f"{first:.1f} %", f"{last:.1f} %", f"{100 * max(skill, 0):.1f} %")
+        (name, *("not scored",) * 3)
+        if np.isnan(last)
+        else (name, f"{first:.1f} %", f"{last:.1f} %", f"{100 * max(skill, 0):.1f} %")
         for name, first, last, skill in zip(
             signals.output_names, result.fit[0], result.fit[-1], result.skill, strict=True
         )

@@ -9,7 +9,8 @@ import numpy as np
 from ddeso_core import DdesoError, Model, identify
 from ddeso_core.arrays import Record
 from ddeso_ident.readers.decimation import decimated
-from ddeso_ident.validation import causes
+from ddeso_ident.validation import faults
+from ddeso_ident.validation.faults import Fault
 from ddeso_ident.validation.measures import Validation, noise_share
 from ddeso_report.page import quantity
 
@@ -61,26 +62,31 @@ def judge(
         records: those that the model was made from.
         decimate: the factor by which they have already been decimated.
     """
+    if swapped := faults.swap(records, model.signals):
+        return _weighed([Fault(swapped, grave=True)], [], [], ())
+    found = list(faults.of_outputs(model, records, watched=False))
     symptoms = [*_prediction(model, result), *_simulated(model, result), *_actuator(model, result)]
-    others = [*_information(result), *_excitation(model, result), *_coverage(model)]
-    return _weighed(model, records, symptoms, others, _sampling(model, result, records, decimate))
+    # What the input is worth is read from the outputs, and so not from ruined ones.
+    told = [] if any(fault.grave for fault in found) else [*_information(result)]
+    others = [*told, *_excitation(model, result), *_coverage(model)]
+    return _weighed(found, symptoms, others, _sampling(model, result, records, decimate))
 
 
 def judge_designed(model: Model, result: Validation, records: Sequence[Record]) -> Verdict:
     """The same for commissioning, which has chosen the input and will try the loop itself."""
     symptoms = [*_prediction(model, result), *_actuator(model, result)]
-    return _weighed(model, records, symptoms, [*_coverage(model)], ())
+    found = list(faults.of_outputs(model, records, watched=True))
+    return _weighed(found, symptoms, [*_coverage(model)], ())
 
 
 def _weighed(
-    model: Model,
-    records: Sequence[Record],
+    found: list[Fault],
     symptoms: list[Finding],
     others: list[Finding],
     sampling: Iterable[Finding],
 ) -> Verdict:
     levels = [BAD, CAUTION, GOOD]
-    if causes_found := list(_faults(model, records)):
+    if causes_found := [Finding(BAD if fault.grave else CAUTION, fault.text) for fault in found]:
         # The symptoms only say how grave it is, since their own remedies would not help.
         worst = min((finding.level for finding in (*causes_found, *symptoms)), key=levels.index)
         findings = [causes_found[0]._replace(level=worst), *causes_found[1:]]
@@ -95,45 +101,6 @@ def _weighed(
         next_step = "Run `ddeso tune` on this model, then `ddeso run`."
     wants = frozenset(finding.wants for finding in findings if finding.wants)
     return Verdict(level, [finding.text for finding in findings], next_step, wants)
-
-
-def _faults(model: Model, records: Sequence[Record]) -> Iterator[Finding]:
-    """For each output, the likeliest fault of the rig or its sensor, if there is one."""
-    signals, stops = model.signals, causes.end_stops(records)
-    # Where its gain is high, a rig that varies leaps without any fault.
-    varies = any(chain.gain for chain in model.actuator)
-    driven = [(model.actuator.respond(u, y), y) for u, y in records] if varies else records
-    for j, (name, unit) in enumerate(zip(signals.output_names, signals.output_units, strict=True)):
-        jumps, ends = causes.jumps(driven, j), [s.place for s in stops if s.output == j]
-        if model.unmoved[j]:  # it may jump, or rest at an end, as it likes
-            continue
-        if causes.is_unsigned(records, j):
-            yield Finding(
-                BAD,
-                f"{name} rises whichever way the rig is driven, as an unsigned tachometer does. "
-                "Log it with its sign, or record with an input that runs the rig one way only.",
-            )
-        elif jumps.resets > jumps.glitches and not (ends and jumps.home):
-            yield Finding(
-                BAD,
-                f"{name} jumps to {quantity(jumps.home, unit)} at {jumps.resets} place(s) and goes "
-                "on from there, as a counter that is reset does. Log the count without resets, or "
-                "cut the log into one file for each stretch between them.",
-            )
-        elif ends:
-            yield Finding(
-                CAUTION,
-                f"{name} is stopped dead at {' and '.join(quantity(end, unit) for end in ends)}, "
-                "as by an end stop or the end of its sensor's range. Record again and stay clear "
-                "of that, as `ddeso commission` does by itself.",
-            )
-        elif jumps.glitches:
-            yield Finding(
-                CAUTION,
-                f"{name} has {jumps.glitches} glitch(es): it leaps for no reason, and is back a "
-                "few samples later. Check the sensor's wiring and record again, or delete those "
-                "rows from the log.",
-            )
 
 
 def _sampling(
