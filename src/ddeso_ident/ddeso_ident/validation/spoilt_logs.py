@@ -24,6 +24,7 @@ LONGER = 5  # times the longest that a working sensor's reading stands
 DRIVEN = 0.7  # of the input's usual standard deviation, which surely moves the rig
 PILE = 0.01  # of the samples, at one end of the range
 SLOWS = 2.5  # times as long for the range's last tenth as for the one before
+COARSE = 1 / 80  # of the range, for one count
 BEYOND = 3  # RMS errors by which a prediction passes that end
 ANSWERS = 0.5  # the least share of a signal's error that its cause explains
 SMOOTHER = 1.15  # a rig smooths its input at least so much, and a controller does not
@@ -57,7 +58,10 @@ def _scales(records: Sequence[Record]) -> Iterator[_Windows]:
             return
         samples = samples[:: len(samples) // MOST_ROWS + 1]
         edges = samples[:, None] + stride * np.arange(-PAST, AHEAD + 1)
-        u, y = np.split(np.diff(sums[edges], axis=1) / stride + both[0], [inputs], axis=2)
+        means = np.diff(sums[edges], axis=1) / stride + both[0]
+        if not (np.ptp(means, axis=0) > 1e-6 * np.ptp(both, axis=0)).all():
+            return  # a signal that stands tells nothing
+        u, y = np.split(means, [inputs], axis=2)
         yield _Windows(u[:, :PAST], y[:, :PAST], u[:, PAST:], y[:, PAST:], samples, stride)
 
 
@@ -71,7 +75,7 @@ def _standard(steps: Array) -> Array:
 
 def _bent(u: Array, weights: Array) -> Array:
     """The response to standardised inputs that have a kink, with a column for each place of it."""
-    return np.column_stack([_flat(np.abs(u - at)) @ weights for at in np.linspace(-1.2, 1.2, 9)])
+    return np.column_stack([_flat(np.abs(u - at)) @ weights for at in np.linspace(-1.2, 1.2, 10)])
 
 
 class Freeze(NamedTuple):
@@ -97,11 +101,15 @@ def freeze(records: Sequence[Record], j: int) -> Freeze | None:
     during = u[start : stop - (stop - start) // 4]  # the rest may lie within the rig's delay
     least = DRIVEN * u[moving].std(axis=0)
     driven = np.all(during.std(axis=0) > least)
-    # A reading that never stands elsewhere need only stop short, under an input that is not small.
-    halts = start > 3 and np.all(np.abs(np.diff(y[start - 3 : start + 1])) > 2 * resolution(y))
+    # A reading that stands nowhere else need only stop short, where no rig would come to rest.
     pushed = np.all(np.abs(during - u[moving].mean(axis=0)).max(axis=0) > least)
     alone = np.sort(lengths)[-2] <= LONGER and abs(y[start]) > PILE * np.ptp(y)
-    if stop - start > LONGER * usual and (driven or (halts and pushed and alone)):
+    if alone and not driven and start >= 2 * PAST:
+        lately = slice(start - 2 * PAST, start + 1)
+        flips = np.count_nonzero(np.diff(np.sign(np.diff(y[lately], 2))))
+        noisy = flips > PAST / 2 and not np.diff(u[lately], axis=0).any()
+        driven = (pushed or noisy) and np.all(np.abs(np.diff(y[lately]))[-3:] > 2 * resolution(y))
+    if driven and stop - start > LONGER * usual:
         return Freeze(start, stop, float(y[start]))
     return None
 
@@ -126,17 +134,22 @@ def _loses_its_noise(y: Array, end: float) -> bool:
     """Whether readings that scatter near the end keep returning to it, and to no other value."""
     at_end = y == end
     counts = np.unique(y[np.abs(y - end) < np.ptp(y) / 4], return_counts=True)[1]
-    brief = sum(stop - start <= 2 for start, stop in runs(~at_end))
+    away = np.abs(y - end) > 1.5 * resolution(y)  # a last digit may flicker
+    brief = np.sum(at_end[:-2] & away[1:-1] & at_end[2:])
     return bool(brief >= 5 and len(counts) > 8 and at_end.sum() > 2 * LONGER * np.sort(counts)[-2])
 
 
 def _settles(y: Array, end: float) -> bool:
     """Whether it slows down before the end, as it does where the actuator has no more to give."""
-    tenths, near, farther = np.abs(y - end) / (np.ptp(y) / 10), 0, 0
-    for start, stop in runs(tenths < 2):
-        way_in = tenths[start : start + int(np.argmax(tenths[start:stop] == 0))]
-        near, farther = near + int(np.sum(way_in < 1)), farther + int(np.sum(way_in >= 1))
-    return near >= SLOWS * farther
+    tenths = np.abs(y - end) / (np.ptp(y) / 10)
+    near = [tenths[start:stop] for start, stop in runs(tenths < 2)]
+    ways_in = [each[: np.argmax(each == 0)] for each in near if not each.all()]
+    # A level that is held on the way must not count, and so the quicker arrivals do.
+    times = [(np.sum(way < 1), np.sum(way >= 1)) for way in ways_in]
+    last, before = np.quantile(times, 0.4, axis=0)
+    if resolution(y) > COARSE * np.ptp(y):  # the slowest part of the way then lies within a count
+        return bool(before < 3 or last >= SLOWS / 2 * before)
+    return bool(last >= SLOWS * before and last > 0)
 
 
 def _would_pass(windows: _Windows, y: Array, way: int, end: float) -> bool:

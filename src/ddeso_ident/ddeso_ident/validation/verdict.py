@@ -66,9 +66,11 @@ def judge(
         return _weighed([Fault(swapped, grave=True)], [], [], ())
     found = list(faults.of_outputs(model, records, watched=False))
     symptoms = [*_prediction(model, result), *_simulated(model, result), *_actuator(model, result)]
-    # What the input is worth is read from the outputs, and so not from ruined ones.
-    told = [] if any(fault.grave for fault in found) else [*_information(result)]
-    others = [*told, *_excitation(model, result), *_coverage(model)]
+    others = [*_excitation(model, result), *_coverage(model)]
+    if found:  # what the input is worth is read from the outputs, so a fault distorts that too
+        symptoms += _information(result)
+    else:
+        others = [*_information(result), *others]
     return _weighed(found, symptoms, others, _sampling(model, result, records, decimate))
 
 
