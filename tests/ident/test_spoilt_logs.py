@@ -213,7 +213,7 @@ def test_windows_in_which_nothing_moves_are_not_scored():
 def test_a_logger_that_stalls_is_told_so(run):
     u, y = log("heater", 34)
     error = run((u, y), times=(K + 4 * (K // 12)) / 100, status=2)
-    assert error.startswith("error: Too many gaps")
+    assert error.startswith("error: Too little data between gaps")
     assert "Read 2,400 samples at 0.01 s, in 200 records of up to 12" in error
     assert "split into 200 records" in error
     assert "for longer" not in error

@@ -196,9 +196,9 @@ def _long_enough(data: Sequence[Record], depth: int) -> list[Record]:
         if not (outputs_move and longest < needed < total / 2):
             raise
         raise DataError(
-            f"Too many gaps: they cut {total} samples into {len(data)} records, of which the "
-            f"longest has {longest}, and these windows need {needed} in a row. Log without gaps, "
-            "at a slower rate if the logger cannot keep up."
+            f"Too little data between gaps: they cut {total} samples into {len(data)} records of "
+            f"at most {longest}, and these windows need {needed} in a row. Log without gaps, at a "
+            "slower rate if the logger cannot keep up."
         ) from error
 
 

@@ -48,7 +48,7 @@ def _parts(record: Record, kept: Array) -> list[Record]:
 
 def _unfilled(u: Array, y: Array) -> Array:
     """Rows of zeros that end the record, or that an output leaps into or out of."""
-    zeros, found = ~(u.any(axis=1) | y.any(axis=1)), np.zeros(len(u), bool)
+    zeros, found = np.count_nonzero(np.hstack([u, y]), axis=1) == 0, np.zeros(len(u), bool)
     steps = np.abs(np.diff(y, axis=0))
     moves = steps[~(zeros[1:] | zeros[:-1])]
     usual = np.quantile(moves, 0.99, axis=0) if len(moves) else np.zeros(y.shape[1])
@@ -78,5 +78,5 @@ def _resting(u: Array, y: Array) -> Array:
         return still
     for signal in y.T:
         still &= stands(signal, 1.5 * resolution(signal)) | is_noise(signal)
-    moving = maximum_filter1d(still, width) == 0
-    return np.asarray(maximum_filter1d(moving, 2 * MARGIN + 1) == 0) & moving.any()
+    kept = maximum_filter1d(maximum_filter1d(still, width) == 0, 2 * MARGIN + 1)
+    return np.asarray(~kept & (kept.sum() >= SHORTEST_REST))  # a step test needs its long rest

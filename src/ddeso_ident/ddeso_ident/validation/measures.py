@@ -74,7 +74,7 @@ class Validation:
             lately = past.reshape(len(past), -1, outputs).mean(axis=1)
             ends = (x[:, -outputs:] for x in (future, past, predicted))
             parts.append((*ends, lately, np.hstack(powers), future - predicted))
-            changes = np.diff(np.hstack([v, y])[1:], axis=0).any(axis=1, keepdims=True)
+            changes = np.diff(np.hstack([v, y])[1:], axis=0) != 0
             moving.append(windows(changes, model.past + model.horizon).any(axis=1))
         scored = np.concatenate(moving)
         measured, now, predicted, lately, input_powers, misses = (

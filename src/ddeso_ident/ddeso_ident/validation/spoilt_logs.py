@@ -100,7 +100,7 @@ def freeze(records: Sequence[Record], j: int) -> Freeze | None:
     usual = np.quantile(np.repeat(lengths, lengths)[moving], 0.95)
     during = u[start : stop - (stop - start) // 4]  # the rest may lie within the rig's delay
     least = DRIVEN * u[moving].std(axis=0)
-    driven = np.all(during.std(axis=0) > least)
+    driven = bool(np.all(during.std(axis=0) > least))
     # A reading that stands nowhere else need only stop short, where no rig would come to rest.
     pushed = np.all(np.abs(during - u[moving].mean(axis=0)).max(axis=0) > least)
     alone = np.sort(lengths)[-2] <= LONGER and abs(y[start]) > PILE * np.ptp(y)
@@ -108,7 +108,8 @@ def freeze(records: Sequence[Record], j: int) -> Freeze | None:
         lately = slice(start - 2 * PAST, start + 1)
         flips = np.count_nonzero(np.diff(np.sign(np.diff(y[lately], 2))))
         noisy = flips > PAST / 2 and not np.diff(u[lately], axis=0).any()
-        driven = (pushed or noisy) and np.all(np.abs(np.diff(y[lately]))[-3:] > 2 * resolution(y))
+        halts = np.all(np.abs(np.diff(y[lately]))[-3:] > 2 * resolution(y))
+        driven = bool(halts and (pushed or noisy))
     if driven and stop - start > LONGER * usual:
         return Freeze(start, stop, float(y[start]))
     return None
