@@ -41,7 +41,7 @@ def test_seconds_and_their_fraction_are_one_time(read, step, parts, given):
 
 
 def test_a_named_stamp_may_stand_anywhere(read):
-    found = read("u y sec usec", U, Y, *stamps(0.5, 10**6, start=0))
+    found = read("u y usec sec", U, Y, *stamps(0.5, 10**6, start=0)[::-1])
     assert_whole(found, 0.5)
     assert "'sec' and 'usec' as a stamp's seconds and us" in found.notes[0]
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import product
 
 import numpy as np
 
@@ -100,9 +100,9 @@ def attach_clocks(columns: Sequence[Signal], notes: list[str], guess: bool = Tru
         for column in columns:
             column.is_time &= column.name != "T"
     leads = guess and not any(column.is_time for column in columns)
-    for whole, part in pairwise(columns):
-        first = leads and whole is columns[0] and not names_a_channel(whole.name)
-        if (first or is_time_name(whole.name)) and (unit := _fraction_unit(whole, part)):
+    first = columns[0] if leads and not names_a_channel(columns[0].name) else None
+    for whole, part in product((c for c in columns if c is first or is_time_name(c.name)), columns):
+        if unit := _fraction_unit(whole, part):
             join_stamp(whole, part, unit, notes)
     if guess and not any(column.is_time for column in columns):
         mark_leading_time(columns[0], notes)
@@ -119,10 +119,12 @@ def _fraction_unit(whole: Signal, part: Signal) -> str:
 
     It does if it evens out the steps between those seconds, as no other signal would.
     """
+    if part is whole or seconds_per(whole.unit or "s") != 1:
+        return ""
+    if any(np.any(signal.values[:1000] % 1 > 0) for signal in (whole, part)):
+        return ""
     both = np.column_stack([whole.values, part.values])
     both = both[np.isfinite(both).all(axis=1)]
-    if seconds_per(whole.unit or "s") != 1 or np.any(both % 1):
-        return ""
     seconds, fractions = np.diff(both, axis=0).T
     units = [unit for unit, scale in _SCALES.items() if np.all(both[:, 1] * scale < 1)]
     if not (units and seconds.any()):
