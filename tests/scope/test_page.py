@@ -6,6 +6,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from ddeso_msgs.msg import Actuator, PlantStatus, Progress
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from selenium.webdriver import ActionChains
 
 import browsing
@@ -87,7 +88,7 @@ def test_it_pauses_zooms_and_resumes_while_the_header_stays_live(page, monkeypat
     time, reference, measured = wait(lambda: page.text(".readout")).splitlines()
     step = round(100 * float(time.removesuffix(" s")))
     assert start < step / 100 < end
-    assert (reference, measured) == (f"reference: {step + 0.5}", f"measured: {step}")
+    assert (reference, measured) == (f"reference: {step + 0.5} rad", f"measured: {step} rad")
     mouse.click_and_hold(plot).move_by_offset(2, -40).release().perform()
     lower, upper = wait(lambda: (now := page.plots()[0]["values"]) != [low, high] and now)
     assert low < lower < upper < high
@@ -115,6 +116,31 @@ def test_an_alarm_a_pause_and_a_zoom_end_with_the_next_run(page):
         mouse = ActionChains(page, duration=20).click_and_hold(page.part(".plot"))
         mouse.move_by_offset(50, 40).release().perform()
         wait(lambda: page.text("#pause") == "Resume")
+
+
+def test_only_a_rig_that_may_still_move_raises_the_alarm(page):
+    for run, fields, words in (
+        (1, {"state": "finished"}, "over already"),
+        (2, {"lock_step": True}, "busy with a fit"),
+        (3, {}, "switch its power off"),
+    ):
+        feed(page.view, range(10 * run), run=run, **fields)
+        shows(page, 10 * run - 1)
+        page.part("#stop").click()
+        wait(lambda words=words: words in page.text("#answer"))
+        assert page.part("#answer").get_attribute("class") == "alarm" * (run == 3)
+
+
+def test_a_failure_before_the_first_measurement_is_told_until_a_run_begins(page):
+    steps = KeyValue(key="steps under control", value="0")
+    status = DiagnosticStatus(
+        level=DiagnosticStatus.ERROR, hardware_id="/", message="<b>no</b> cable", values=[steps]
+    )
+    page.view.on_diagnostics(DiagnosticArray(status=[status]))
+    wait(lambda: "Error: <b>no</b> cable" in page.text("#notice"))
+    feed(page.view, range(5))
+    wait(lambda: page.text("#state") != "unknown" or "silent" in page.text("#notice"))
+    assert "cable" not in page.text("#notice")
 
 
 def test_it_tells_a_requested_end_from_a_fault_and_how_commissioning_went(page):

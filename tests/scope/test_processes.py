@@ -4,15 +4,17 @@ import math
 import os
 import signal
 import sys
+import threading
 import time
 from pathlib import Path
 
 import pytest
 
 from browsing import address
+from ddeso_runtime import topics
 from ddeso_runtime.graph import Graph, ros
 from ddeso_runtime.process import Interrupt
-from ddeso_scope import node
+from ddeso_scope import companion, node
 from scoped import ask
 from spawning import wait
 
@@ -35,6 +37,19 @@ WAITS_FOR_GO = """
     def advance(self, seconds):
         while not Path("go").exists():
             time.sleep(0.01)
+"""
+ENDLESS_FIT = """
+from pathlib import Path
+from ddeso_ident.commissioning import experiment
+from plant_sim.gallery import CleanServo
+
+def endless(*_):
+    Path("fitting").touch()
+    while True:
+        pass
+
+class Rig(CleanServo):
+    experiment.estimated = endless
 """
 CONFIG = """
 format_version: 1
@@ -128,6 +143,68 @@ def test_watch_chooses_neither_of_two_rigs_and_then_keeps_the_end_of_its_own(mon
         assert shown("/a")[0] == "/a"
         assert shown("/a", "/b", heard=True) == shown("/b") == ("/a", ["/b"])
         assert shown("/c")[0] == "/c"
+
+
+def test_watch_leaves_a_killed_rig_that_is_still_listed_for_the_next(monkeypatch):
+    monkeypatch.setattr(node, "DISCOVERY", 0)
+    with ros(), Graph(Interrupt()) as graph:
+        scope = graph.add(node.ScopeNode(None))
+
+        def start(namespace):
+            made = scope.create_publisher(topics.STATUS.type, f"{namespace}/plant_status", 1)
+            wait(lambda: namespace in scope._rigs())
+            return made
+
+        def shown(silence):
+            scope.view.heard_at = time.monotonic() - silence
+            for _ in range(2):
+                scope._look_elsewhere()
+            scope._move()
+            return scope.view.namespace
+
+        start("/killed")
+        assert shown(math.inf) == shown(60) == "/killed"
+        following = start("/next")
+        assert shown(60) == "/next"
+        scope.destroy_publisher(following)
+        wait(lambda: "/next" not in scope._rigs())
+        assert shown(60) == "/next"
+        start("/killed")
+        assert shown(60) == "/killed"
+
+
+def test_the_scope_is_told_why_a_board_did_not_open(monkeypatch, ddeso, model_path, tmp_path):
+    (tmp_path / "rig.py").write_text(BOARD + "    def __init__(self): raise OSError('no cable')")
+    (tmp_path / "rig.yaml").write_text(CONFIG)
+    urls, last = [], []
+
+    def follow():
+        last.append(wait(lambda: (news := ask(urls[0], "news"))["ended"] and news))
+
+    page = threading.Thread(target=follow)
+
+    def opened(url):
+        urls.append(url)
+        ask(url, "news")
+        page.start()
+
+    monkeypatch.setattr(companion, "announce", opened)
+    words = "run", "rig.yaml", "--model", model_path, "--watch", "--no-ros", "--arm"
+    error = ddeso(*words, status=1).err
+    page.join()
+    assert "no cable" in last[0]["failure"]
+    assert f"error: {last[0]['failure']}" in error
+
+
+def test_the_stop_button_ends_a_simulations_fit(processes, tmp_path):
+    (tmp_path / "rig.py").write_text(ENDLESS_FIT)
+    (tmp_path / "rig.yaml").write_text(CONFIG)
+    run = processes.ddeso("commission", "rig.yaml", "--out", "result", "--no-ros", "--watch")
+    url = address(run)
+    wait((tmp_path / "fitting").exists)
+    assert ask(url, "stop", "POST") == {"outcome": "stopped"}
+    assert run.end() == 1
+    assert "Stopped: stop button" in run.output
 
 
 def test_without_ros_the_scope_says_why_commissioning_failed(processes, tmp_path):

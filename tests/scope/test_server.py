@@ -3,6 +3,7 @@
 import json
 import socket
 import threading
+import time
 from contextlib import closing
 from http.client import HTTPConnection
 
@@ -101,6 +102,19 @@ def test_it_stays_until_every_page_has_the_end_of_the_run(monkeypatch):
     wait(lambda: list(server._owed) == ["slow"])
     assert ended("page=slow")
     closing.join()
+
+
+def test_it_stays_for_a_page_that_is_still_loading_or_making_its_first_plots(server, monkeypatch):
+    monkeypatch.setattr(servers, "GONE", 0)
+    monkeypatch.setattr(servers, "LAST_CALL", 80)
+
+    def awaited(path):
+        ask(server, "GET", "/{token}/" + path)
+        return [page for page, until in server._owed.items() if until > time.monotonic()]
+
+    assert awaited("") == awaited("scope.js") == [servers.LOADING]
+    assert awaited("news?page=new&run=0") == ["new"]
+    assert awaited("news?page=new&run=1") == []
 
 
 def test_bad_input_is_named_before_anything_starts(ddeso, model_path, monkeypatch):

@@ -14,15 +14,15 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from ddeso_core.errors import RunError
+from ddeso_core.errors import DdesoError, RunError
 from ddeso_rig.messages import Sink
-from ddeso_scope.feed import Feed, receive
+from ddeso_scope.feed import FAILURE, Feed, receive
 from ddeso_scope.owner import Owner, announce
-from ddeso_scope.server import STATIC, page_files
+from ddeso_scope.server import LAST_CALL, STATIC, page_files
 from ddeso_scope.view import View
 
 SERVING, OPENED, STOP = "scope: serving ", "scope: opened", "scope: stop"
-START_TIME, PAGE_TIME, END_TIME = 60.0, 20.0, 8.0  # s at most
+START_TIME, PAGE_TIME, END_TIME = 60.0, 20.0, LAST_CALL + 4.0  # s at most
 
 
 @contextmanager
@@ -55,6 +55,9 @@ def beside(
             print("Waiting for the page to open ...", file=sys.stderr, flush=True)
             _wait(lambda: listener.opened, PAGE_TIME, check)
         yield feed.send
+    except (DdesoError, RunError) as error:
+        feed.send(FAILURE, str(error))
+        raise
     finally:
         listener.closing = True
         feed.close(END_TIME)

@@ -11,7 +11,9 @@ from ddeso_scope.view import View
 
 PERIOD = 0.04  # s between two writes to the pipe
 MOST_WAITING = 100_000  # messages; a scope that falls further behind loses the oldest
+FAILURE = "failure"  # the command's error as text, which comes this way with ROS too
 TAKERS = {
+    FAILURE: View.on_failure,
     messages.MEASUREMENT: View.on_measurement,
     messages.ESTIMATE: View.on_estimate,
     messages.COMMAND: View.on_command,

@@ -27,6 +27,9 @@ STOP_TRIES, STOP_WAIT = 4, 0.4  # s for each
 QUIET, DRAIN_TIME = 0.2, 3.0  # s
 LOOK, ROAMING_LOOK = 1.0, 0.1  # s between two looks for other rigs
 DISCOVERY = 1.5  # s for the rigs that already run to show up, or the first would seem the only one
+LOST = (
+    1.0  # s of silence, after which a rig gives way to a new one; a killed one is listed for long
+)
 SIGNS = (topics.STATUS.name, topics.COMMAND.name)  # of a rig
 
 
@@ -48,6 +51,8 @@ class ScopeNode(DdesoNode):
         self._roams, self._wanted = namespace is None, view.namespace
         self._roams_from = time.monotonic() + DISCOVERY if self._roams else math.inf
         self._others: set[str] = set()  # rigs that have run beside the one that is shown
+        self._lost: set[bytes] = set()  # the publishers of rigs that have given way
+        self._looked = -math.inf
         self._stopping = threading.Lock()
         self._listen()
         self.create_subscription(DiagnosticArray, "/diagnostics", view.on_diagnostics, topics.FRESH)
@@ -123,20 +128,29 @@ class ScopeNode(DdesoNode):
         rigs = self._rigs() if self._roams or quiet > SILENCE else set()
         view.elsewhere = sorted(rigs - {view.namespace})
         # The end of a run stays on the page until a rig starts that was not running beside it.
-        beside = view.elsewhere if view.namespace in rigs and quiet < SILENCE else []
+        beside = view.elsewhere if view.namespace in rigs and quiet < LOST else []
         self._others = rigs & {*self._others, *beside}
-        if len(rigs) == 1 and not self._others and quiet > QUIET and now > self._roams_from:
-            (self._wanted,) = rigs
+        # Up to the look before, since this process may have been held up with messages waiting.
+        unheard, self._looked = self._looked - view.heard_at, now
+        lost = {view.namespace} if LOST <= unheard < math.inf and view.elsewhere else set()
+        if len(rigs - lost) == 1 and not self._others and quiet > QUIET and now > self._roams_from:
+            (self._wanted,) = rigs - lost
+            self._lost.update(*(self._signs(namespace) for namespace in lost))
 
     def _rigs(self) -> set[str]:
         """Their namespaces. A controller counts, as a simulation may end soon after it starts."""
-        found = set()
-        for name, kinds in self.get_topic_names_and_types():
-            namespace, _, topic = name.rpartition("/")
-            ours = topic in SIGNS and any(kind.startswith("ddeso_msgs/") for kind in kinds)
-            if ours and self.count_publishers(name):
-                found.add(namespace or "/")
-        return found
+        names = (name.rpartition("/") for name, _ in self.get_topic_names_and_types())
+        found = {namespace or "/" for namespace, _, topic in names if topic in SIGNS}
+        return {namespace for namespace in found if self._signs(namespace) - self._lost}
+
+    def _signs(self, namespace: str) -> set[bytes]:
+        """The identifiers of the publishers that show a rig to be there."""
+        return {
+            bytes(publisher.endpoint_gid)
+            for topic in SIGNS
+            for publisher in self.get_publishers_info_by_topic(f"{namespace.rstrip('/')}/{topic}")
+            if publisher.topic_type.startswith("ddeso_msgs/")
+        }
 
 
 def serve(namespace: str | None, interrupt: Interrupt, owner: Owner) -> None:

@@ -25,7 +25,8 @@ STATIC = Path(__file__).with_name("static")
 BOKEH = ("bokeh.min.js", "bokeh-api.min.js")
 LOOPBACK = "127.0.0.1"
 GONE = 3.0  # s without a request, after which a page counts as closed
-LAST_CALL = 4.0  # s that the pages get to fetch the end of a run
+LAST_CALL = 20.0  # s that the pages get to fetch the end of a run, and a new one to get ready
+LOADING = "loading"  # stands for a page that has been fetched, and has not yet asked for news
 HIDDEN_REST = 1.0  # s
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _HEADERS = {
@@ -77,7 +78,7 @@ class Server(ThreadingTCPServer):
         super().__init__((LOOPBACK, 0), _Handler)
         self._view, self._opened = view, opened
         self._change, self._seen = threading.Condition(), False
-        self._owed: dict[str, float] = {}  # when each page that lacks the end has last asked
+        self._owed: dict[str, float] = {}  # until when each page that lacks the end is waited for
         self.token, port = secrets.token_urlsafe(16), self.server_address[1]
         self.hosts = {f"{LOOPBACK}:{port}", f"localhost:{port}"}
         self.url = f"http://{LOOPBACK}:{port}/{self.token}/"
@@ -92,12 +93,17 @@ class Server(ThreadingTCPServer):
             self._view.ended, deadline = True, time.monotonic() + LAST_CALL
             self._change.notify_all()
             while self._owed:
-                left = min(max(self._owed.values()) + GONE, deadline) - time.monotonic()
+                left = min(max(self._owed.values()), deadline) - time.monotonic()
                 if left <= 0:
                     break
                 self._change.wait(left)
         self.shutdown()
         self.server_close()
+
+    def expect_page(self) -> None:
+        """A short run may be over before a browser has loaded the page's scripts."""
+        with self._change:
+            self._owed[LOADING] = time.monotonic() + LAST_CALL
 
     def tell(
         self, page: str, run: int, step: int, rests: bool, send: Callable[[dict[str, Any]], None]
@@ -108,13 +114,18 @@ class Server(ThreadingTCPServer):
         """
         with self._change:
             now, seen, self._seen = time.monotonic(), self._seen, True
-            self._owed = {each: at for each, at in self._owed.items() if at > now - GONE}
-            self._owed[page] = now
+            self._owed = {each: at for each, at in self._owed.items() if at > now}
+            if page not in self._owed and not run:
+                self._owed.pop(LOADING, None)
+            self._owed[page] = now + GONE
             if not seen:
                 self._opened()
             if rests:
                 self._change.wait_for(lambda: self._view.ended, HIDDEN_REST)
         news = self._view.news(run, step)
+        if page and not run and news["rig"]:  # its first plots take a slow browser long
+            with self._change:
+                self._owed[page] = now + LAST_CALL
         send(news)
         if news["ended"] and not news["behind"]:
             with self._change:
@@ -140,6 +151,8 @@ class _Handler(BaseHTTPRequestHandler):
         name, query = self._wanted()
         if name in self.server.files:
             path = self.server.files[name]
+            if not name:
+                self.server.expect_page()
             self._send(path.read_bytes(), _TYPES[path.suffix])
         elif name == "news":
             try:

@@ -46,6 +46,7 @@ class View:
             self._uncontrolled: list[str] = []
             self._load: Any = None
             self._progress: Any = None
+            self._failure = ""
             self._limits: list[Any] = []
             self._live: deque[Any] = deque(maxlen=CAPACITY)
             self.heard_at = self._measured_at = -math.inf
@@ -56,7 +57,7 @@ class View:
             if self._history is None or message.run != self._history.run:
                 if not (message.y and message.u_applied and 0 < message.sample_time < math.inf):
                     return
-                self._history = History(message, plant_signals(message))
+                self._history, self._failure = History(message, plant_signals(message)), ""
             self._history.add_measurement(message)
             while self._live:
                 self._history.add_live_reference(self._live.popleft())
@@ -106,6 +107,10 @@ class View:
         """Keeps how far a commissioning is."""
         self._progress = message
 
+    def on_failure(self, text: str) -> None:
+        """Keeps why a run has failed, which may be before it had a measurement or a status."""
+        self._failure = text
+
     def on_deadlines(self, message: Any) -> None:
         """Takes the count of missed deadlines from a run without ROS."""
         with self._lock:
@@ -113,9 +118,15 @@ class View:
                 self._history.add_deadlines(message.missed, message.elapsed)
 
     def on_diagnostics(self, message: Any) -> None:
-        """Takes the plant's own count of missed deadlines, which covers steps that were unheard."""
+        """Takes the plant's own count of missed deadlines, which covers steps that were unheard.
+
+        A plant that fails before its first measurement tells why only here.
+        """
         for status in (s for s in message.status if s.hardware_id == self.namespace):
             counts = {pair.key: int(pair.value) for pair in status.values if pair.value.isdecimal()}
+            if status.level == status.ERROR and counts.get("steps under control") == 0:
+                self.on_failure(status.message)
+                continue
             with self._lock:
                 if (history := self._history) and "missed deadlines" in counts:
                     steps = counts.get("steps under control", history.elapsed)
@@ -127,6 +138,7 @@ class View:
         `rig` is None until a measurement has come. `behind` tells the page to ask again at once.
         """
         news = {"namespace": self.namespace, "elsewhere": self.elsewhere, "ended": self.ended}
+        news["failure"] = self._failure
         with self._lock:
             if (history := self._history) is None:
                 return news | {"rig": None, "behind": False}

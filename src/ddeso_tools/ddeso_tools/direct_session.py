@@ -1,6 +1,7 @@
 """Runs a rig without ROS: the nodes' own policies and sinks, joined by plain calls."""
 
 import gc
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -204,6 +205,7 @@ class DirectSession(Session):
         if self._guard is not None:
             self._guard.stop(STOP_BUTTON)
         self._interrupt.requested = True
+        signal.raise_signal(signal.SIGINT)  # which also ends a simulation's fit
 
 
 def _repeat(

@@ -19,7 +19,7 @@ from ddeso_core.errors import RunError
 from ddeso_ident.commissioning.folder import Folder
 from ddeso_ident.commissioning.host import Host, TrialLoop
 from ddeso_ident.commissioning.progress import Progress
-from ddeso_ident.commissioning.worker import Worker
+from ddeso_ident.commissioning.worker import Worker, here
 from ddeso_rig.board import Clock, board_settings
 from ddeso_rig.guard import FINISHED
 from ddeso_rig.messages import COMMAND, CONFIG, MEASUREMENT, MODEL, RECORDED, STATUS, Sent
@@ -105,7 +105,7 @@ class RecordingHost(Host):
             self._store(topic, message)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        submit = self._worker.submit if self._worker else super().submit
+        submit = self._worker.submit if self._worker else here
         return submit(function, *arguments)
 
     def prepare(self, model: Model, config: Config) -> Future[TrialLoop]:

@@ -5,6 +5,7 @@ import pickle
 import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -59,6 +60,36 @@ class Worker:
         if error is not None:
             raise error
         return result
+
+
+class _Abandoned(BaseException):
+    """No handler of errors in the computation may catch it."""
+
+
+def here(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    """Calls the function at once, for a simulation that waits meanwhile.
+
+    Ctrl-C ends the call, once the program's own handler has had it. The future is then never done.
+    """
+    future: Future[Any] = Future()
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        future.set_result(function(*arguments))
+        return future
+
+    def abandon(number: int, frame: Any) -> None:
+        signal.signal(signal.SIGINT, handler)
+        handler(number, frame)
+        raise _Abandoned
+
+    with suppress(_Abandoned):
+        try:
+            signal.signal(signal.SIGINT, abandon)
+            result = function(*arguments)
+        finally:
+            signal.signal(signal.SIGINT, handler)
+        future.set_result(result)
+    return future
 
 
 def serve() -> None:

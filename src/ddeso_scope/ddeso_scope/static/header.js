@@ -47,9 +47,19 @@ function reason({ state, reason, requested, commissioning }) {
   return MEANINGS[state];
 }
 
+// The command's own error, unless the guard or commissioning has said it already.
+function error({ failure, reason, commissioning }) {
+  const told = commissioning?.outcome || (reason && failure.includes(reason));
+  return failure && !told ? `Error: ${failure}` : "";
+}
+
+export function isFinal(news) {
+  return ["stopped", "finished"].includes(news?.state);
+}
+
 export function report(news, connected) {
   const over = !connected || news?.ended;
-  const final = ["stopped", "finished"].includes(news?.state);
+  const final = isFinal(news);
   const unsure = !final && (over || !news?.rig || news.silent);
   const state = (unsure ? "" : news.state) || "unknown";
   const notes = [unsure ? "" : reason(news)];
@@ -66,6 +76,7 @@ export function report(news, connected) {
   if (!over && news.elsewhere.length) {
     notes.push(`For another rig, give ddeso watch its --namespace: ${news.elsewhere.join(", ")}`);
   }
+  if (news) notes.push(error(news));
   tell("state", state, final && news.requested ? "" : state);
   tell("notice", notes.filter(Boolean).join(" "));
   tell("progress", work ? progress(work, final, over) : "", work?.outcome);

@@ -92,10 +92,10 @@ export class Plots {
     Object.assign(this, { rig, owner, views: [], traces: [], marks: [], held: false });
     const count = rig.outputs.length + 2 * rig.inputs.length;
     this.height = Math.max(Math.round((innerHeight - 130) / count) - 32, 130);
-    rig.outputs.forEach((signal, i) => this.addTrace(`Output: ${labelled(signal)}`, OUTPUT, i));
-    rig.inputs.forEach((signal, i) => this.addTrace(`Input: ${labelled(signal)}`, INPUT, i));
+    rig.outputs.forEach((signal, i) => this.addTrace("Output", signal, OUTPUT, i));
+    rig.inputs.forEach((signal, i) => this.addTrace("Input", signal, INPUT, i));
     rig.inputs.forEach((signal, i) =>
-      this.addTrace(`Mismatch: ${labelled(signal)}`, MISMATCH, i, i === rig.inputs.length - 1));
+      this.addTrace("Mismatch", signal, MISMATCH, i, i === rig.inputs.length - 1));
     this.curves = rig.inputs.map((signal) => this.addCurve(signal));
     this.loads = rig.inputs.map((signal) => this.addLoad(signal));
   }
@@ -106,9 +106,9 @@ export class Plots {
     return element;
   }
 
-  addTrace(title, styles, channel, lowest = false) {
+  addTrace(title, signal, styles, channel, lowest = false) {
     const section = add(document.getElementById("traces"), "section");
-    add(section, "h2", title);
+    add(section, "h2", `${title}: ${labelled(signal)}`);
     const [x_range, y_range] = [0, 1].map(() => new Bokeh.Range1d({ start: 0, end: 1 }));
     const figure = newFigure({
       x_range, y_range, height: this.height + (lowest ? 24 : 0),
@@ -127,7 +127,7 @@ export class Plots {
     }
     const element = this.show(figure, section);
     const trace = {
-      figure, lines, channel, element, readout: add(element, "div"),
+      figure, lines, channel, element, unit: signal[1], readout: add(element, "div"),
       view: null, values: null, pointer: null,
       hover: (share) => this.read(Object.assign(trace, { pointer: share })),
       hold: (on) => (this.held = on) || this.owner.draw(),
@@ -144,14 +144,14 @@ export class Plots {
   }
 
   // Shows the values of the step under the pointer, beside it.
-  read({ figure, lines, channel, readout, pointer, view, element }) {
+  read({ figure, lines, channel, unit, readout, pointer, view, element }) {
     if (pointer === null || !this.history) return setText(readout, "");
     const { start, end } = figure.x_range, { sample_time } = this.rig;
     const step = Math.round((start + pointer * (end - start)) / sample_time);
     const rows = lines
       .map(({ name, label }) => [label, this.history.at(name, channel, step)])
       .filter(([, value]) => Number.isFinite(value))
-      .map(([label, value]) => `${label}: ${Number(value.toPrecision(5))}`);
+      .map(([label, value]) => `${label}: ${Number(value.toPrecision(5))} ${unit}`.trim());
     setText(readout, [`${Number((step * sample_time).toPrecision(12))} s`, ...rows].join("\n"));
     const x = view.frame.bbox.left + pointer * view.frame.bbox.width, width = readout.offsetWidth;
     const fits = x + GAP + width < element.offsetWidth;

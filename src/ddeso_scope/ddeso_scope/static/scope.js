@@ -1,7 +1,7 @@
 // Asks the server for news, and draws it. After each picture it rests for several times as long as
 // that took, so on a slow or busy machine it draws less often and leaves the cores to the loop.
 
-import { byId, report, tell } from "./header.js";
+import { byId, isFinal, report, tell } from "./header.js";
 import { History } from "./history.js";
 import { Plots, setText } from "./plots.js";
 
@@ -10,7 +10,9 @@ const PATIENCE = 5000; // ms for an answer
 const OVERLAP = 50; // steps that are fetched again, as an estimate comes after its measurement
 const SPANS = [300, 1000, 3000, 10000, 30000]; // steps
 const ANSWERS = {
-  stopped: [""],
+  stopped: ["Stopping ..."],
+  over: ["The run is over already, so there is nothing to stop."],
+  busy: ["The simulation has not answered. If it is busy with a fit, it stops after that."],
   ending: ["No rig answered, so the command was ended instead."],
   unanswered: ["No rig confirmed the stop. If it still moves, switch its power off.", "alarm"],
 };
@@ -21,7 +23,7 @@ let frozen = null; // a copy of it, while the picture is paused
 let found = null; // what the observer has found in the run that is being filled
 let changes = null; // and when it found the rig changed
 let zoom = null; // the times that the user chose
-let plots = null, signals = "", news = null, connected = true, drawn = "", state = "";
+let plots = null, signals = "", news = null, connected = true, drawn = "", final = false;
 
 function rounded(number) {
   return Number(number.toPrecision(3));
@@ -92,8 +94,8 @@ function take() {
   const fresh = news.rig.run !== live?.rig.run;
   if (fresh) live = new History(news.rig);
   live.add(news);
-  if (fresh || (news.state === "stopped" && state !== "stopped")) tell("answer", "");
-  [state, found, changes] = [news.state, news.actuators, news.changes];
+  if (fresh || (isFinal(news) && !final)) tell("answer", "");
+  [final, found, changes] = [isFinal(news), news.actuators, news.changes];
   if (fresh) zoomOut(false);
   else if (!news.behind) draw();
 }
@@ -122,10 +124,18 @@ async function follow() {
   }
 }
 
+// Only a rig that may still move earns the alarm.
+function answer(outcome, wasOver) {
+  if (outcome && isFinal(news)) return wasOver ? ANSWERS.over : [""];
+  if (outcome === "unanswered" && news?.rig?.lock_step) return ANSWERS.busy;
+  return ANSWERS[outcome ?? "unanswered"];
+}
+
 byId("stop").addEventListener("click", async () => {
+  const wasOver = isFinal(news);
   tell("answer", "Stopping ...");
   const { outcome } = await ask("stop", { method: "POST" }).catch(() => ({}));
-  tell("answer", ...ANSWERS[outcome ?? "unanswered"]);
+  tell("answer", ...answer(outcome, wasOver));
 });
 byId("pause").addEventListener("click", () => (frozen ? zoomOut(false) : pause(true)));
 byId("span").addEventListener("change", () => zoomOut());
