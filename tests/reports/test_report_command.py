@@ -9,6 +9,7 @@ import pytest
 from scipy.io import loadmat
 
 import browsing
+from ddeso_report import exports, page
 
 SHAKEN = """
 import math
@@ -57,6 +58,8 @@ def test_the_load_and_its_tone_are_in_the_page_and_every_export(run, ddeso, mode
     load, saved = [float(row["load voltage (V)"]) for row in rows], loadmat("r.mat")
     assert np.std(load[-500:]) == pytest.approx(0.1 / np.sqrt(2), rel=0.2)
     assert saved["estimated_load"][:, 0].tolist() == load
+    assert "<h2>Error in each cycle</h2>" in Path("run.html").read_text()
+    assert {path.stem for path in Path("figures").iterdir()} <= set(exports.FIGURES.split())
     assert {"rig", "controller", "time", "scored"} <= set(saved)
     for name in ("output", "estimated-load", "loop-gain", "sensitivity"):
         assert Path(f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
@@ -94,6 +97,25 @@ def test_no_file_gets_another_format_or_replaces_another_kind(run, ddeso, tmp_pa
     for flag in ("out=mine.html", "mat=mine.mat", "figures=."):
         assert "exists and is not" in ddeso("report", "run", f"--{flag}", status=2).err
     assert set(tmp_path.iterdir()) == before
+
+
+def test_nothing_is_replaced_without_a_word_and_no_earlier_figure_is_left(run, ddeso):
+    run("a/run", duration=0.3)
+    run("0.3 rad", duration=0.3)
+    Path("figures").mkdir()
+    for name in ("loop-gain.pdf", "my-copy.pdf"):
+        Path("figures", name).write_text(f"%PDF /Creator ({page.MAKER})")
+    Path("figures/sensitivity.png").write_text("mine")
+    out = ddeso("report", "a", "0.3 rad", "--figures=figures").out
+    assert "In 0.3 rad, angle misses" in out
+    assert "Removed, as an earlier report's: figures/loop-gain.pdf" in out
+    left = {path.stem for path in Path("figures").iterdir()}
+    assert left == {"output", "error", "command", "estimated-load", "my-copy", "sensitivity"}
+
+    first = Path("a/run.comparison.html").read_bytes()
+    assert "is kept as" in ddeso("report", "a", "a").out
+    assert "in place of the one that was there" in ddeso("report", "a", "a").out
+    assert [path.read_bytes() for path in Path("a").glob("*.previous-*")] == [first]
 
 
 @pytest.mark.skipif(bool(browsing.MISSING), reason=browsing.MISSING)

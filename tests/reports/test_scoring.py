@@ -9,10 +9,11 @@ import pytest
 import rigs
 from ddeso_bags.timeline import configured
 from ddeso_config import config as configs
+from ddeso_config import references
 from ddeso_core import Signals
 from ddeso_core.actuators import Actuators
 from ddeso_core.actuators.load_map import LoadMap
-from ddeso_report import causes, finding, loads, scoring
+from ddeso_report import chatter, cycles, finding, loads, metrics, scoring
 from ddeso_report.timeline import Outlook, Timeline
 
 
@@ -35,12 +36,42 @@ def test_the_score_depends_neither_on_the_start_up_nor_on_the_duration(steps):
     assert (score.size, score.measures) == (pytest.approx(1), ["amplitude"])
 
 
-def test_runs_are_compared_over_the_same_times():
-    good, bad = lagging(300), lagging(1000, lag=0.04, start=0)
-    assert np.abs(good.error).mean() > np.abs(bad.error).mean()
-    one, other = scoring.shared([good, bad])
-    assert (one, one.stop - one.start) == (other, 200)
-    assert scoring.score(good, one).error < scoring.score(bad, other).error / 1.8
+def test_runs_are_compared_over_all_the_time_that_they_share():
+    assert scoring.shared([lagging(300), lagging(1000, start=0)]) == [slice(0, 300)] * 2
+
+
+@pytest.mark.parametrize(("kind", "size"), [("step", (2, "step")), ("square", (1, "amplitude"))])
+def test_a_trial_there_and_back_is_measured_as_its_reference_is(kind, size):
+    asked = np.repeat([0.0, 2, 0], 100)
+    config = configs.changed(configs.load("torsion"), {"reference.kind": kind})
+    score = scoring.score(line(asked + 0.1, asked, marked=(1, 301)).following(config))
+    assert (*score.size, *score.measures) == size
+
+
+@pytest.mark.parametrize(
+    ("settings", "length", "count"),
+    [
+        ({"kind": "square"}, 50, 4),
+        ({"kind": "sine", "start": 0.6}, 50, 3),
+        ({"kind": "levels", "levels": [0, 0.1, -0.2], "period": 0.2, "repeat": True}, 60, 3),
+        ({"kind": "square", "period": 0.8}, 80, 0),
+        ({"kind": "chirp"}, 50, 0),
+        ({"kind": "step"}, 50, 0),
+    ],
+)
+def test_three_whole_cycles_or_more_each_get_their_error(settings, length, count):
+    changes = {f"reference.{key}": value for key, value in ({"period": 0.5} | settings).items()}
+    config = configs.changed(configs.load("torsion"), changes)
+    asked = references.describe(config).rows(1, 230)[:, 0]
+    cycle = (np.arange(230) - config.steps(config.reference.start)) // length
+    run = line(asked + 0.5**cycle, asked).following(config)
+    found = json.loads(json.dumps(metrics.summary(run)))["cycles"]
+    if count:
+        assert found["duration"] == length / 100
+        assert np.ravel(found["mean_absolute_error"]) == pytest.approx(0.5 ** np.arange(count))
+        assert cycles.blocks(run)[0].rows[2] == ("3", "0.25")
+    else:
+        assert (found, cycles.blocks(run)) == (None, [])
 
 
 def test_a_step_at_time_zero_counts_from_where_the_rig_began():
@@ -66,7 +97,7 @@ def test_saturation_allows_for_rounding_and_takes_the_narrower_limits():
 def test_only_a_quick_to_and_fro_is_chatter(period, chatters):
     u = np.c_[np.sign(np.sin(2 * np.pi * (np.arange(400) + 0.5) / period))]
     run = line(np.zeros(400), np.zeros(400), u=u, input_limits=np.array([[-5], [5]]))
-    assert bool(causes.chatter(run, slice(0, 400), None)) == chatters
+    assert bool(chatter.found(run, slice(0, 400), None)) == chatters
 
 
 def test_a_tone_that_has_gone_is_told_and_a_passing_one_is_not():
@@ -84,6 +115,5 @@ def test_a_load_map_is_drawn():
     model, part = rigs.torsion_model(), LoadMap(0, 1, 0.0, np.pi / 2, (0.0, 0.3, -0.1))
     assert loads.maps(model) == []
     (block,) = loads.maps(replace(model, actuator=Actuators([model.actuator[0].with_part(part)])))
-    scale = np.pi / 2 if model.signals.output_units[0] != "rad" else 90
     drawn = block.axes[0].lines[0].get_xydata()
-    assert drawn == pytest.approx(np.array([[0, 0], [scale, 0.3], [2 * scale, -0.1]]))
+    assert drawn == pytest.approx(np.array([[0, 0], [np.pi / 2, 0.3], [np.pi, -0.1]]))

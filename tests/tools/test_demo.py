@@ -21,7 +21,7 @@ def test_the_torsion_demo_compares_the_modes_and_engages_at_20_s(ddeso, tmp_path
     line = timeline(read_recording(tmp_path / "out/run").longest)
     assert line.time[line.compensation == "off"].max() == pytest.approx(20)
     assert line.compensation[-1] == "learned"
-    assert (tmp_path / "out/report.html").read_text().count("<figure") == 5
+    assert (tmp_path / "out/report.html").read_text().count("<figure") == 6
     assert "--force" in ddeso("demo", "--out", "out", status=2).err
 
 

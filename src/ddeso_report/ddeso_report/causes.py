@@ -9,21 +9,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ddeso_core import Controller, DdesoError, FittedRig, Loop, Model, UnstableTuningWarning
-from ddeso_core.arrays import Array
-from ddeso_report import margins
+from ddeso_core import Controller, DdesoError, Model, UnstableTuningWarning
+from ddeso_report import chatter, margins, steps
 from ddeso_report.page import listed, quantity
+from ddeso_report.repeat import Repeat, rows_as_at_the_end, scaled_weight
 from ddeso_report.scoring import Score
+from ddeso_report.sensor import Sensor
 from ddeso_report.timeline import Timeline
 
 WORTH = 0.1  # of the error: a smaller gain is no reason to change anything
-LONGEST, LEAD = 1200, 200  # steps that are repeated, and those before them that lead in
 OFTEN, MOSTLY = 0.01, 0.2  # shares of the steps
 ROBUST = 2.0  # a peak sensitivity that a faster tuning may have, unless the settings say another
 FASTER = (10.0, 1e2, 1e4, 1e6, 1e8)  # divisors of the move weight
 SLUGGISH = 0.5  # error over the reference's size
-SMOOTH = 8  # steps: to and fro within fewer than these is chatter
-CHATTER = 0.02  # of the input's range, in a step
+STRAYS = 0.05  # of the steps: so many may lie beyond the sensor's scatter, in a run within it
+UNLIKE = 2.0  # times the run's error: a fitted rig that does worse does not stand for the real one
+SHORTEST = 20  # steps that can be repeated
+SENSOR, TUNING = "the sensor", "the gentle tuning"
+REPEATED = (
+    "The run was repeated on the fitted rig without each cause in turn. The gain is the share of "
+    "the error that went with it. The gains need not add up, and those on the real rig may differ."
+)
+RESOLVED = "The error is within the sensor's resolution of {}, so it shows no cause."
+OF_PID = "Causes are weighed for the predictive controller, and not for a PID."
+NO_MODEL = "The bag lacks a model and settings with which to weigh the causes."
+BRIEF = "The run had its last settings too briefly to weigh the causes."
 
 
 class Cause(NamedTuple):
@@ -35,6 +45,18 @@ class Cause(NamedTuple):
     """The share of the error that would go with it. None if that cannot be worked out."""
     fact: str
     remedy: str
+
+
+class Diagnosis(NamedTuple):
+    """The causes that a run shows, the gravest first."""
+
+    causes: list[Cause]
+    method: str
+    """How they were weighed, or why they were not."""
+    resolved: bool = False
+    """Whether the error is too small for the sensor to show more."""
+    calming: str = ""
+    """What to do about a command that chatters."""
 
 
 def controller(line: Timeline, model: Model | None) -> Controller | None:
@@ -50,36 +72,28 @@ def controller(line: Timeline, model: Model | None) -> Controller | None:
         return None
 
 
-def ranked(line: Timeline, score: Score, own: Controller | None) -> list[Cause]:
-    """The causes that the run shows, the gravest first. `own` is the run's controller."""
-    causes: list[Cause] = []
-    if own is not None and score.error.any():
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore", UnstableTuningWarning)
-            causes = list(_tried(line, score, own))
-    return sorted(causes, key=lambda cause: -(cause.gain or 0)) or list(_seen(line, score.rows))
-
-
-def chatter(line: Timeline, rows: slice, model: Model | None) -> list[str]:
-    """A sentence for each input that goes quickly to and fro over a good part of its range."""
-    u, sentences = line.u[rows], []
-    if len(u) <= 2 * SMOOTH:
-        return []
-    ranges = np.full(u.shape[1], np.inf)
-    if line.input_limits is not None:
-        ranges = np.ptp(line.input_limits, axis=0)
-    if model is not None and model.inputs == len(ranges):
-        ranges = np.minimum(ranges, np.ptp(model.input_range, axis=1))
-    ranges = np.where(np.isfinite(ranges), ranges, np.ptp(line.u, axis=0))
-    travel = np.abs(np.diff(u, axis=0)).mean(axis=0)
-    wasted = travel - np.abs(u[SMOOTH:] - u[:-SMOOTH]).mean(axis=0) / SMOOTH
-    for i in np.flatnonzero((wasted > CHATTER * ranges) & (wasted > travel / 2)).tolist():
-        sentences.append(
-            f"The command of {line.signals.input_names[i]} chatters: it moves by "
-            f"{quantity(travel[i], line.signals.input_units[i])} in a step on average, mostly to "
-            "and fro. That heats and wears the actuator, and a gentler tuning calms it."
-        )
-    return sentences
+def diagnosed(line: Timeline, score: Score, model: Model | None) -> Diagnosis:
+    """Weighs the causes on the model if it can, and else names those that the run itself shows."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", UnstableTuningWarning)
+        own, rows = controller(line, model), rows_as_at_the_end(line, score.rows)
+        enough = rows.stop - rows.start >= SHORTEST
+        repeat = Repeat(line, score, rows, own) if own and enough else None
+        chatters = chatter.travels(line.u[score.rows], line, model)
+        calming = chatter.remedy(line, repeat) if chatters else ""
+        sensor, s = Sensor.of(line, model), line.signals
+        strays = (np.abs(line.error[score.rows]) > sensor.scatter).mean(axis=0)
+        if (score.error <= sensor.resolution).all() and (strays <= STRAYS).all():
+            resolution = listed(sensor.resolution, s.output_names, s.output_units)
+            return Diagnosis([], RESOLVED.format(resolution), resolved=True, calming=calming)
+        if own and repeat:
+            causes, method = _weighed(line, score, own, repeat, sensor)
+        else:
+            causes, method = [], BRIEF if own else OF_PID if line.mode == "pid" else NO_MODEL
+    causes = causes or list(_seen(line, score.rows))
+    if all(cause.gain is not None and cause.gain < WORTH for cause in causes):
+        causes += _jumps(line, score, model)
+    return Diagnosis(causes, method, calming=calming)
 
 
 def _limits(line: Timeline, rows: slice) -> tuple[Cause, float]:
@@ -106,17 +120,47 @@ def _seen(line: Timeline, rows: slice) -> Iterator[Cause]:
             yield cause
 
 
-def _tried(line: Timeline, score: Score, own: Controller) -> Iterator[Cause]:
-    model, settings, s = own.model, own.law.settings, line.signals
-    repeat = _Repeat(line, score, own)
+def _jumps(line: Timeline, score: Score, model: Model | None) -> Iterator[Cause]:
+    """Named only if most of each output's error lies in the transients of steps that settle."""
+    during = np.zeros(line.y.shape, bool)
+    for j, found in enumerate(steps.responses(line, slice(0, len(line.y)), model)):
+        for response in found:
+            during[response.transient, j] = True
+    error = np.nan_to_num(np.abs(line.error[score.rows]))
+    sums = (error * during[score.rows]).sum(axis=0), error.sum(axis=0)
+    if (share := float((sums[0] / np.maximum(sums[1], 1e-300)).min())) > 1 / 2:
+        fact = f"{share:.0%} of the error arises while the output is on its way to a new level."
+        remedy = "no rig can follow a jump. Give reference.speed_limit, or a smooth reference."
+        yield Cause("the reference's jumps", None, fact, remedy)
+
+
+def _weighed(
+    line: Timeline, score: Score, own: Controller, repeat: Repeat, sensor: Sensor
+) -> tuple[list[Cause], str]:
     base = repeat.error()
-    if not np.isfinite(base):
-        return
-    whole = max(base, repeat.measured)
+    # Where within a count a loop comes to rest is chance, and says nothing about the model.
+    chance = float(sensor.resolution @ repeat.weights) / 2
+    if not 0 < base <= UNLIKE * repeat.measured + chance:
+        return [], "The fitted rig does not repeat this run, so no cause can be weighed."
+    whole = repeat.measured if repeat.measured > base + chance else base
 
     def gain(**changes: Any) -> float:
-        return max(base - repeat.error(**changes), 0.0) / whole
+        saved = max(base - repeat.error(**changes), 0.0)
+        rough = "move_weight" in changes and chatter.travels(repeat.commands, line, own.model)
+        return 0.0 if rough else saved / whole
 
+    causes = list(_tried(line, score, own, gain))
+    if whole > base:
+        fact = "Loads, and errors of the model: the gain is how much better the fitted rig does."
+        remedy = "look at the estimated load. If the rig has changed, commission it again."
+        causes.append(Cause("what the model does not know", 1 - base / whole, fact, remedy))
+    return sorted(causes, key=lambda cause: -(cause.gain or 0)), REPEATED
+
+
+def _tried(
+    line: Timeline, score: Score, own: Controller, gain: Callable[..., float]
+) -> Iterator[Cause]:
+    model, settings, s = own.model, own.law.settings, line.signals
     cause, share = _limits(line, score.rows)
     if share and line.input_limits is not None:
         ends = np.vstack([line.input_limits, model.input_range.T])
@@ -137,23 +181,25 @@ def _tried(line: Timeline, score: Score, own: Controller) -> Iterator[Cause]:
         fact = "Tried with the compensation `learned`."
         yield Cause("the actuator's defects", gain(compensation="learned"), fact, remedy)
     if not line.preview:
-        remedy = "if the reference is known in advance, give it as a file or a trajectory."
+        remedy = (
+            "if the reference is known in advance, give it in the configuration or as a "
+            "trajectory, and leave reference.preview on."
+        )
         fact = "The controller was told only the present value."
         yield Cause("the live reference", gain(preview=model.horizon), fact, remedy)
     best, factor = _faster(own, gain, bool((score.share > SLUGGISH).any()))
     if factor:
+        weight = scaled_weight(line.last_settings["move_weight"], 1 / factor)
         fact = f"Tried with move_weight {factor:,.0f} times lower, which is still robust."
-        remedy = "ask `ddeso tune` for a shorter settling time."
-        yield Cause("the gentle tuning", best, fact, remedy)
+        remedy = (
+            f"lower controller.move_weight to {weight}, if the actuator can bear a busier command."
+        )
+        yield Cause(TUNING, best, fact, remedy)
     noise = model.sensor_noise[line.everything.controlled]
-    fact = f"Its noise or rounding is {listed(noise, s.output_names, s.output_units)}."
-    yield Cause("the sensor", gain(sensor=False), fact, "only a finer sensor would gain much.")
-    yield Cause(
-        "what the model does not know",
-        (whole - base) / whole,
-        "Loads, and errors of the model: the gain is how much better the fitted rig does.",
-        "look at the estimated load. If the rig has changed, commission or identify it again.",
+    fact = (
+        f"Tried without its noise or rounding of {listed(noise, s.output_names, s.output_units)}."
     )
+    yield Cause(SENSOR, gain(sensor=False), fact, "use a finer or quieter sensor.")
 
 
 def _faster(own: Controller, gain: Callable[..., float], sluggish: bool) -> tuple[float, float]:
@@ -178,49 +224,3 @@ def _faster(own: Controller, gain: Callable[..., float], sluggish: bool) -> tupl
             if best[0] - before < WORTH and (before or not sluggish):
                 break
     return best
-
-
-class _Repeat:
-    """The worst part of the scored stretch, on the fitted rig."""
-
-    def __init__(self, line: Timeline, score: Score, own: Controller) -> None:
-        self._line, self._own = line, own
-        self._weights = 1 / (score.size if np.isfinite(score.size).all() else score.error + 1e-300)
-        errors = np.nan_to_num(np.abs(line.error[score.rows])) @ self._weights
-        count, sums = min(len(errors), LONGEST), np.cumsum(np.append(0, errors))
-        worst = int((sums[count:] - sums[:-count]).argmax())
-        self.measured = float(errors[worst : worst + count].mean())
-        self._first, self._stop = score.rows.start + worst, score.rows.start + worst + count
-        known = np.flatnonzero(np.isfinite(line.reference).all(axis=1))
-        filled = np.maximum(np.searchsorted(known, np.arange(len(line.y)), "right") - 1, 0)
-        self._reference: Array = line.reference[known[filled]]
-
-    def error(
-        self,
-        *,
-        sensor: bool = True,
-        late: bool = True,
-        clamped: bool = True,
-        preview: int | None = None,
-        **changes: Any,
-    ) -> float:
-        """The weighted mean error, with these changes; infinite if the loop runs away."""
-        line, model, reference = self._line, self._own.model, self._reference
-        start, errors = max(self._first - LEAD, 0), []
-        preview = line.preview if preview is None else preview
-        try:
-            loop = Loop(model, **self._own.law.settings | changes, stop_when_lost=False)
-            rig = FittedRig(model, line.everything.y[start], sensor=sensor)
-            u, y = rig.u, rig.y
-            for k in range(start, self._stop):
-                errors.append(np.abs(y[line.everything.controlled] - reference[k]))
-                coming = min(k + 1, len(reference) - 1)
-                rows = reference[coming : coming + preview] if preview else reference[k]
-                command = loop.step(u, y, rows).u
-                if not (late and line.missed[coming]):
-                    limits = line.input_limits if clamped else None
-                    u = command if limits is None else command.clip(*limits)
-                y = rig.advance(u)
-        except (DdesoError, ArithmeticError):
-            return np.inf
-        return float(np.mean(errors[self._first - start :], axis=0) @ self._weights)

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,12 @@ from ddeso_report.comparison import Entry
 
 MAT_START = "MATLAB 5.0 MAT-file, written by ddeso report"
 LARGEST_FIGURE = 2**24  # bytes that are searched, since a PDF names its maker at its end
+# The names of all plots of a run or a comparison. A figure of another name is the user's copy.
+FIGURES = (
+    "output error error-in-each-cycle uncontrolled-outputs command changes-of-the-rig "
+    "estimated-load mismatch timing load-map gain-map loop-gain sensitivity"
+)
+FORMS = ("pdf", "png")
 MAT_TEXT = 116  # bytes of free text with which the format begins
 
 
@@ -27,11 +33,21 @@ def figures(blocks: Sequence[page.Block], folder: Path) -> dict[Path, bytes]:
         folder / f"{re.sub('[^a-z0-9]+', '-', block.title.lower())}.{form}": block
         for block in blocks
         if block.figure
-        for form in ("pdf", "png")
+        for form in FORMS
     }
     for path in plots:
         outputs.check_file(path, page.MAKER, "a figure of ddeso's", head=LARGEST_FIGURE)
     return {path: page.rendered(block, "paper", path.suffix[1:]) for path, block in plots.items()}
+
+
+def stale_figures(folder: Path, new: Collection[Path]) -> list[Path]:
+    """Those that an earlier report wrote into the folder, and that the `new` files leave there."""
+    found = []
+    for path in (folder / f"{name}.{form}" for name in FIGURES.split() for form in FORMS):
+        if path not in new and path.is_file():
+            with path.open("rb") as file:
+                found += [path] * (page.MAKER.encode() in file.read(LARGEST_FIGURE))
+    return found
 
 
 def mat(entries: Sequence[Entry], rows: Sequence[slice | None]) -> bytes:

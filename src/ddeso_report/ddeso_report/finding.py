@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ddeso_core import Model
-from ddeso_report import causes, changes, loads, metrics, scoring
-from ddeso_report.causes import MOSTLY, OFTEN, WORTH, Cause
+from ddeso_report import causes, changes, chatter, loads, metrics, scoring
+from ddeso_report.causes import MOSTLY, OFTEN, SENSOR, WORTH, Cause, Diagnosis
 from ddeso_report.page import Block, listed, quantity, shown
 from ddeso_report.scoring import Score
 from ddeso_report.timeline import Timeline
@@ -20,10 +20,7 @@ _MODES = {
 }
 CLOSE, LOOSE = 0.05, 0.2  # mean error over the reference's size
 SHORT = 0.85  # of the reference's swing: an output that covers less falls short
-JUMP = 0.5  # of its size in one step: no rig can follow that
-HEAVIER = (
-    "But a rig that has become heavier swings more with a gentler tuning: commission it again."
-)
+DOUBT = 0.15  # of the error: gains on the fitted rig that differ by less are in no clear order
 
 
 class Judgement(NamedTuple):
@@ -31,40 +28,52 @@ class Judgement(NamedTuple):
 
     line: Timeline
     score: Score
-    causes: list[Cause]
+    diagnosis: Diagnosis
     chatter: list[str]
 
     @property
-    def main(self) -> Cause:
-        """The cause to remove first, or else what is left to blame."""
-        for cause in self.causes[:1]:
-            if cause.gain is None or cause.gain >= WORTH:
-                return cause
-        if not self.causes:
-            remedy = "if the plot shows a slow response, tune faster; if it swings, more gently. "
-            remedy += HEAVIER
-            if self.line.mode == "pid":
-                remedy = (
-                    "to compare with ddeso's own controller, run with --set controller.law=spc."
-                )
-            return Cause("its controller, as far as this bag shows", None, "", remedy)
-        moves = np.abs(np.diff(self.line.reference[self.score.rows], axis=0))
-        if (moves > JUMP * self.score.size).any():
-            remedy = "no rig can follow a jump. Give reference.speed_limit, or a smooth reference."
-            return Cause("the time that the rig needs for each jump", None, "", remedy)
-        remedy = "make the reference slower, or identify with a longer horizon and tune again."
-        return Cause("the loop's speed at a robust tuning", None, "", remedy)
+    def limiting(self) -> list[Cause]:
+        """The causes that are worth removing, or that may gain as much. The gravest is first."""
+        most = max((cause.gain or 0 for cause in self.diagnosis.causes), default=0)
+        least = np.clip(most - DOUBT, WORTH / 2, WORTH) if most >= WORTH else WORTH
+        return [c for c in self.diagnosis.causes if c.gain is None or c.gain >= least]
+
+    def limit(self) -> str:
+        """What limits the loop, as the end of a sentence about it."""
+        if self.diagnosis.resolved:
+            return "is within its sensor's resolution"
+        if not (found := self.limiting):
+            return "shows no clear cause of its error"
+        if found[0].gain is None:
+            return f"may be limited by {' and by '.join(cause.name for cause in found)}"
+        names = [cause.name for cause in found if (cause.gain or 0) >= found[0].gain - DOUBT]
+        return f"is limited {'most ' * (len(names) == 1)}by {' and by '.join(names)}"
+
+    def remedy(self) -> str:
+        """What to do next, beginning in lower case. What needs new hardware comes last."""
+        if self.diagnosis.calming:
+            return self.diagnosis.calming
+        if found := sorted(self.limiting, key=lambda cause: cause.name == SENSOR):
+            return " Or else: ".join(cause.remedy for cause in found)
+        if self.line.mode == "pid":
+            return "to compare with ddeso's own controller, run with --set controller.law=spc."
+        if self.diagnosis.resolved:
+            return "to see what limits the loop, give it a larger or faster reference."
+        if self.diagnosis.causes:
+            return f"nothing that was tried would remove {WORTH:.0%} of the error."
+        by_eye = "if the plot shows a slow response, tune faster; if it swings, more gently."
+        return f"{by_eye} {chatter.HEAVIER}"
 
     def outcome(self) -> str:
         """One sentence: the error, its share of the reference, and what limits it."""
         line, score = self.line, self.score
         worst = max(score.share[np.isfinite(score.share)], default=np.nan)
         how = "closely" if worst < CLOSE else "roughly" if worst < LOOSE else "poorly"
-        verdict = "the loop is" if np.isnan(worst) else f"the loop follows {how}, and is"
+        verdict = "the loop" if np.isnan(worst) else f"the loop follows {how}, and"
         chatters = ", and its command chatters" * bool(self.chatter)
         return (
-            f"{_MODES.get(line.mode, 'In this run')}, {misses(line, score)}: {verdict} limited "
-            f"most by {self.main.name}{chatters}."
+            f"{_MODES.get(line.mode, 'In this run')}, {misses(line, score)}: {verdict} "
+            f"{self.limit()}{chatters}."
         )
 
     def remarks(self) -> list[str]:
@@ -82,15 +91,11 @@ class Judgement(NamedTuple):
         """The causes as a table, under any `more` sentences."""
         rows = [
             (cause.name, "not known" if cause.gain is None else f"{cause.gain:.0%}", cause.fact)
-            for cause in self.causes
+            for cause in self.diagnosis.causes
         ]
-        text = "Without a model and a predictive controller, the causes cannot be weighed."
-        if any(cause.gain is not None for cause in self.causes):
-            text = (
-                "The run was repeated on the fitted rig without each cause in turn. The gain is "
-                "the share of the error that went with it; the gains need not add up."
-            )
-        return Block("What limits it", [*more, text], ("cause", "gain", "why"), rows)
+        return Block(
+            "What limits it", [*more, self.diagnosis.method], ("cause", "gain", "why"), rows
+        )
 
 
 def judge(
@@ -100,8 +105,8 @@ def judge(
     score = scoring.score(line, rows)
     if score is None:
         return None
-    ranked = causes.ranked(line, score, causes.controller(line, model))
-    return Judgement(line, score, ranked, causes.chatter(line, score.rows, model))
+    diagnosis = causes.diagnosed(line, score, model)
+    return Judgement(line, score, diagnosis, chatter.found(line, score.rows, model))
 
 
 def misses(line: Timeline, score: Score) -> str:
@@ -168,6 +173,4 @@ def _advice(line: Timeline, judged: Judgement | None) -> str:
         )
     if line.changes:
         return "if the rig is to stay as it has become, commission it again."
-    if judged.chatter:
-        return f"calm the command with a higher controller.move_weight. {HEAVIER}"
-    return judged.main.remedy
+    return judged.remedy()

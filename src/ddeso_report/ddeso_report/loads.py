@@ -7,7 +7,7 @@ import numpy as np
 from ddeso_core import Model
 from ddeso_core.arrays import Array
 from ddeso_core.estimation.waves import BLOCK
-from ddeso_report.page import Block, label, per_second, plot, quantity, shown_unit
+from ddeso_report.page import Block, label, per_second, plot, quantity
 from ddeso_report.timeline import Timeline
 
 GOOD_PART = 0.15  # of the run: what held for less is told only if it held at the end
@@ -107,9 +107,8 @@ def maps(model: Model) -> list[Block]:
             continue
         with plot(f"{kind.title()} map", caption, len(parts), share_x=False) as block:
             for (i, part), axes in zip(parts, block.axes, strict=True):
-                scale, unit = shown_unit(s.output_units[part.output])
-                axes.plot(scale * part.places, part.values)
-                axes.set(xlabel=label(s.output_names[part.output], unit))
+                axes.plot(part.places, part.values)
+                axes.set(xlabel=label(s.output_names[part.output], s.output_units[part.output]))
                 unit = s.input_units[i] if kind == "load" else ""
                 axes.set(ylabel=label(f"{kind} on {s.input_names[i]}", unit))
         blocks.append(block)

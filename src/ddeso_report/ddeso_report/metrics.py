@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ddeso_core.arrays import Array
-from ddeso_report import scoring
+from ddeso_report import cycles, scoring
 from ddeso_report.timeline import Timeline
 
 
@@ -51,6 +51,15 @@ def scored(line: Timeline) -> dict[str, Any] | None:
     return {"start": start, "end": end, **figures, "share_of_reference": shares}
 
 
+def by_cycle(line: Timeline) -> dict[str, Any] | None:
+    """A cycle's duration in seconds and the error in each, if the reference repeats."""
+    if not (found := cycles.errors(line)):
+        return None
+    length, means = found
+    errors = [None if np.isnan(row).any() else row.tolist() for row in means]
+    return {"duration": round(length * line.sample_time, 12), "mean_absolute_error": errors}
+
+
 def summary(line: Timeline) -> dict[str, Any]:
     """The run's duration in seconds, tracking and timing, as metrics.json holds them."""
     modes = [mode for mode in dict.fromkeys(line.compensation) if mode]
@@ -61,6 +70,7 @@ def summary(line: Timeline) -> dict[str, Any]:
         "solver_status": dict(Counter(status for status in line.status if status)),
         "timing": timing(line),
         "scored": scored(line),
+        "cycles": by_cycle(line),
     }
 
 

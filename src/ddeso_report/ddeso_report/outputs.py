@@ -14,6 +14,7 @@ from pathlib import Path
 from ddeso_config.claim import Claim, place_names
 from ddeso_core import ConfigError, files
 
+REPLACED = ", in place of the one that was there"  # follows a file's name
 _BAG_FILE = re.compile(r"metadata\.yaml(\.tmp)?|.*\.(db3(-journal)?|mcap)")
 _SCRATCH = "ddeso-partial"  # ends the name of a folder that holds nothing irreplaceable
 _IS_SCRATCH = re.compile(rf"(.*)\.{_SCRATCH}(-\d+)?", re.DOTALL)

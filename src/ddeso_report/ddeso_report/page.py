@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -91,6 +92,12 @@ def marker(kind: str) -> re.Pattern[bytes]:
     """Matches the start of a page that `write` made, with a title that begins as `kind`."""
     before, _, after = TEMPLATE.partition("<style>")[0].partition("{{ title }}")
     return re.compile(f"^{re.escape(before + kind)}[^<]*{re.escape(after)}".encode())
+
+
+def has_title(path: Path, title: str) -> bool:
+    """Whether this page, which `write` made, has that title."""
+    found = re.search("<title>(.*?)</title>", path.read_text("utf-8", "replace"), re.DOTALL)
+    return found is not None and html.unescape(found[1]) == title
 
 
 def _prose(text: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ddeso_core.actuators.change import FACTORS
-from ddeso_report import changes, loads, metrics, scoring
+from ddeso_report import changes, cycles, loads, metrics, scoring
 from ddeso_report.page import Block, label, listed, per_second, plot, quantity, thinned
 from ddeso_report.page import shown_unit as shown_unit
 from ddeso_report.timeline import Timeline
@@ -22,8 +22,8 @@ TERMS = (
     "far the command moves in a second."
 )
 _STATUSES = {
-    "optimal": "planned freely",
-    "constrained": "planned with a limit in the way",
+    "optimal": "with no limit in the way",
+    "constrained": "with a limit in the way",
     "parked": "held still at the target",
     "filling": "held while the first samples came in",
     "fallback": "clamped, since no plan kept the limits",
@@ -97,7 +97,8 @@ def settings_table(line: Timeline) -> Block:
 
 def plots(line: Timeline) -> list[Block]:
     """Outputs and commands, then the load, the mismatch and the latency if the run has them."""
-    blocks = [_outputs(line), *_uncontrolled(line), _inputs(line), *changes.blocks(line)]
+    blocks = [_outputs(line), *cycles.blocks(line), *_uncontrolled(line), _inputs(line)]
+    blocks += changes.blocks(line)
     if np.isfinite(line.load).any():
         blocks.append(_load(line))
     if np.isfinite(line.d_hat).any():
@@ -132,15 +133,13 @@ def _outputs(line: Timeline) -> Block:
         "Output", caption if controlled else "As measured.", count * (1 + controlled)
     ) as block:
         for i in range(count):
-            scale, unit = shown_unit(line.signals.output_units[i])
+            unit = line.signals.output_units[i]
             axes = block.axes[i * (1 + controlled)]
-            axes.plot(*thinned(time, scale * line.y[:, i]), label="measured")
+            axes.plot(*thinned(time, line.y[:, i]), label="measured")
             axes.set(ylabel=label(line.signals.output_names[i], unit))
             if controlled:
-                axes.plot(
-                    *thinned(time, scale * line.reference[:, i]), "k--", lw=0.8, label="reference"
-                )
-                block.axes[2 * i + 1].plot(*thinned(time, scale * line.error[:, i]))
+                axes.plot(*thinned(time, line.reference[:, i]), "k--", lw=0.8, label="reference")
+                block.axes[2 * i + 1].plot(*thinned(time, line.error[:, i]))
                 block.axes[2 * i + 1].set(ylabel=label("error", unit))
         if score := scoring.score(line):
             shade(block, line, score.rows)
@@ -162,9 +161,8 @@ def _uncontrolled(line: Timeline) -> list[Block]:
     caption = "These help the prediction, and have no reference."
     with plot("Uncontrolled outputs", caption, len(others)) as block:
         for j, axes in zip(others, block.axes, strict=True):
-            scale, unit = shown_unit(whole.signals.output_units[j])
-            axes.plot(*thinned(time, scale * whole.y[:, j]))
-            axes.set(ylabel=label(whole.signals.output_names[j], unit))
+            axes.plot(*thinned(time, whole.y[:, j]))
+            axes.set(ylabel=label(whole.signals.output_names[j], whole.signals.output_units[j]))
         axes.set(xlabel=time_label)
     return [block]
 

@@ -35,8 +35,8 @@ class Score(NamedTuple):
         return self.error / self.size
 
 
-def stretch(line: Timeline, *, whole_periods: bool = True) -> slice | None:
-    """The rows to score, or None if there was no reference."""
+def stretch(line: Timeline, *, start_up: bool = False) -> slice | None:
+    """The rows to score, or None if there was no reference. A trial's never hold a `start_up`."""
     known = np.asarray(np.isfinite(line.error).all(axis=1))
     if line.marked:
         rows = slice(*np.searchsorted(line.steps, line.marked).tolist())
@@ -45,31 +45,26 @@ def stretch(line: Timeline, *, whole_periods: bool = True) -> slice | None:
     rows_known = np.flatnonzero(known)
     if not len(rows_known):
         return None
+    if start_up:
+        return slice(int(rows_known[0]), int(rows_known[-1]) + 1)
     begins = int(np.argmax(line.compensation == line.mode))
     usable = rows_known[rows_known >= min(begins, rows_known[-1])]
     first, stop = int(usable[_start_up(np.abs(line.error[usable]))]), int(usable[-1]) + 1
-    return _whole_periods(line, first, stop) if whole_periods else slice(first, stop)
+    return _whole_periods(line, first, stop)
 
 
 def shared(lines: Sequence[Timeline]) -> list[slice] | None:
-    """For each run, the rows of the times that all of them would score. None if there are none."""
+    """For each run, the rows of all times at which every run had a reference, or else None."""
     ends = []
     for line in lines:
-        if (rows := stretch(line, whole_periods=False)) is None:
+        if (rows := stretch(line, start_up=True)) is None:
             return None
         ends.append(line.time[rows][[0, -1]])
     start, end = max(end[0] for end in ends), min(end[1] for end in ends)
-    if start > end:
-        return None
-
-    def between(line: Timeline, start: float, end: float) -> slice:
-        near = line.sample_time / 2
-        return slice(*np.searchsorted(line.time, [start - near, end + near]).tolist())
-
-    rows = between(lines[0], start, end)
-    if rows.start < rows.stop:
-        start, end = lines[0].time[_whole_periods(lines[0], rows.start, rows.stop)][[0, -1]]
-    found = [between(line, start, end) for line in lines]
+    found = [
+        slice(*np.searchsorted(line.time, [start - near, end + near]).tolist())
+        for line, near in ((line, line.sample_time / 2) for line in lines)
+    ]
     pairs = zip(lines, found, strict=True)
     return found if all(np.isfinite(line.error[rows]).any() for line, rows in pairs) else None
 
@@ -97,6 +92,19 @@ def span(line: Timeline, rows: slice) -> str:
     return f"from {start:.6g} s to {end:.6g} s"
 
 
+def repeats(line: Timeline, first: int, stop: int, period: int) -> bool:
+    """Whether the reference moves in these rows, and mostly as it did `period` steps before."""
+    steps, reference = line.steps, line.reference
+    later = np.arange(first, stop)[steps[first:stop] - period >= steps[0]]
+    change = np.abs(reference[later] - reference[np.searchsorted(steps, steps[later] - period)])
+    if not len(change := change[np.isfinite(change).all(axis=1)]):
+        return False
+    size = (
+        np.nanmax(reference[first:stop], axis=0) - np.nanmin(reference[first:stop], axis=0)
+    ).max()
+    return bool(np.percentile(change, 90, axis=0).max() < REPEATS * size)
+
+
 def _start_up(error: Array) -> int:
     half = len(error) // 2
     usual = USUAL * error[half:].mean(axis=0)
@@ -110,14 +118,9 @@ def _whole_periods(line: Timeline, first: int, stop: int) -> slice:
     """From the middle, since the end is special too: a run begins no jump that it cannot finish."""
     steps, period = line.steps, line.period
     count, spare = divmod(int(steps[stop - 1] - steps[first] + 1), period) if period else (0, 0)
-    later = np.arange(first, stop)[steps[first:stop] - period >= steps[0]]
-    if count and len(later):
-        size = np.nanmax(np.ptp(line.reference[first:stop], axis=0), initial=0)
-        before = np.searchsorted(steps, steps[later] - period)
-        change = np.abs(line.reference[later] - line.reference[before])
-        if np.percentile(change, 90, axis=0).max() < REPEATS * size:
-            start = steps[first] + (spare + 1) // 2
-            return slice(*np.searchsorted(steps, [start, start + count * period]).tolist())
+    if count and repeats(line, first, stop, period):
+        start = steps[first] + (spare + 1) // 2
+        return slice(*np.searchsorted(steps, [start, start + count * period]).tolist())
     return slice(first, stop)
 
 
@@ -127,7 +130,8 @@ def _size(line: Timeline, rows: slice, j: int, error: float) -> tuple[float, str
     if np.ptp(asked):
         moves = np.diff(asked)
         turns = min(moves[moves > 0].sum(), -moves[moves < 0].sum()) > np.ptp(asked) / 2
-        return (np.ptp(asked) / 2, "amplitude") if turns else (np.ptp(asked), "step")
+        wave = turns and (line.waves or not line.marked)
+        return (np.ptp(asked) / 2, "amplitude") if wave else (np.ptp(asked), "step")
     # It stands still, so its size is the step that led there, from a level or from the rig's start.
     y, earlier = line.y[: rows.stop, j], line.reference[: rows.stop, j]
     others = earlier[np.isfinite(earlier) & (earlier != asked[0])]

@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ddeso_core import Signals
+from ddeso_config import references
+from ddeso_config.schema import Config
+from ddeso_core import DdesoError, Signals
 from ddeso_core.arrays import Array
 
 
@@ -83,6 +86,24 @@ class Timeline:
     """Each step from which the observer had other factors on the rig, `(inputs, 3)`."""
     measured: Measured | None = None
     """All outputs, if `y` holds only those that have a reference."""
+    waves: bool = True
+    """False if the configuration asks for one step, which a trial takes there and back."""
+    reference_start: int = 0
+    """Steps under control before the reference begins."""
+    cycle_lengths: Sequence[int] = ()
+    """Steps after which the whole reference may begin again, the fewest first."""
+
+    def following(self, config: Config | None) -> "Timeline":
+        """With what only the configuration tells of the reference."""
+        if config is not None:
+            with suppress(DdesoError):  # its file may be gone
+                asked, held = references.unlimited(config), config.steps(config.reference.period)
+                lengths = sorted(n for n in {held, asked.length - held, asked.length} if n > 1)
+                waves = bool(asked.waves and asked.size.any())
+                return replace(
+                    self, waves=waves, reference_start=asked.start, cycle_lengths=lengths
+                )
+        return self
 
     def narrowed(self, controlled: Sequence[int]) -> "Timeline":
         """With only these outputs in `signals`, `y` and `reference`."""

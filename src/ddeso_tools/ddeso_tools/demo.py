@@ -12,6 +12,7 @@ from ddeso_config.schema import Config
 from ddeso_core import ConfigError, files
 from ddeso_report import metrics, outputs, page, run_report
 from ddeso_report.finding import finding, judge
+from ddeso_report.units import in_degrees
 from ddeso_tools import studies
 from ddeso_tools.session import Session
 from ddeso_tools.workbench import Workbench
@@ -50,10 +51,11 @@ def _run(session: Session, study: str, config: Config, out: Path, force: bool) -
         run = bench.run("the recorded run", recorded, model, "run")
         table, plot, comparison = getattr(studies, f"compare_{study}")(bench, config, model, bags)
 
-        line = configured(timeline(run), recorded)
+        line = configured(timeline(run), recorded).following(recorded)
         tables = run_report.tables(line)
         fitted = replace(line, actuators=model.describe_actuators())
-        outcome, *findings, _ = finding(fitted, judged=judge(line, model)).text
+        judged = judge(line, model)
+        outcome, *findings, _ = finding(fitted, judged=judged).text
         found = page.Block("Finding", [outcome, WHICH_RUN, *findings, NEXT])
         figures: dict[str, Any] = {
             "format_version": METRICS_VERSION,
@@ -64,7 +66,9 @@ def _run(session: Session, study: str, config: Config, out: Path, force: bool) -
             "run": metrics.summary(line),
         }
         files.write_text(folder / "metrics.json", json.dumps(figures, indent=2) + "\n")
-        blocks = [found, plot, table, *run_report.plots(line), *tables]
+        ranking = [judged.ranking()] if judged else []
+        blocks = [found, plot, table, *ranking, *run_report.plots(line), *tables]
+        found, _, table, *_ = blocks = in_degrees(blocks, model.signals)
         page.write(folder / "report.html", f"ddeso demo: {study}", blocks)
 
         with outputs.replacing(out, RESULTS) as new:

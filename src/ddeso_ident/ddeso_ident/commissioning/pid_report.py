@@ -2,36 +2,53 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
+from ddeso_ident.commissioning.judgement import trial_line
 from ddeso_ident.commissioning.phases import ALIKE
 from ddeso_ident.commissioning.result import Result
 from ddeso_ident.commissioning.trial import Trial
-from ddeso_report.page import Block
+from ddeso_report.page import Block, listed
+from ddeso_report.sensor import Sensor
 
 TITLE = "Against a PID"
 
 
 def comparison(result: Result, cells: Callable[[Trial], tuple[str, ...]]) -> Block:
     """The verdict and both rows. `cells` gives a trial's mean error and command travel."""
-    final, (bound, pid, failure, written) = result.final, result.pid
+    final, (bound, pid, failure, written, trials) = result.final, result.pid
     if pid is None and written:
         untried = f"There is no comparison: a PID was tuned on the model, but {failure}."
         return Block(TITLE, [f"{untried} Its gains are in tuned.yaml. Try them with care."])
     if pid is None or pid.score is None or final.score is None:
         return Block(TITLE, [f"There is no comparison, and no PID is written: {failure}."])
-    text = [_verdict(final.score.share, pid.score.share)]
-    if failure:
-        text.append(f"The PID followed the whole reference, but {failure}.")
+    failed = [trial for trial in trials if trial.failure]
+    text, use = [_verdict(final, pid)], "It is in tuned.yaml: run it with --set controller.law=pid."
+    if failed:
+        brief = " That trial was short, and it may only have needed longer." * (len(trials) == 1)
+        text = [f"The PID failed its trial '{failed[-1].title}': {failed[-1].outcome}.{brief}"]
+        use = "It is not recommended. Its gains are in tuned.yaml, as a start for tuning by hand."
     if final.manoeuvre.preview > 1 and not final.manoeuvre.live:
         text.append("ddeso sees the reference ahead, which a PID cannot use.")
     text.append(
         f"The PID was tuned on the same model and reference, for a peak sensitivity of at most "
-        f"{bound:.3g}. It is in tuned.yaml: run it with --set controller.law=pid."
+        f"{bound:.3g}. {use}"
     )
     rows = [("ddeso", *cells(final)), ("the PID", *cells(pid))]
     return Block(TITLE, text, ("", "mean |error|", "command travel"), rows)
 
 
-def _verdict(ours: float, theirs: float) -> str:
+def _verdict(final: Trial, pid: Trial) -> str:
+    assert final.score is not None
+    assert pid.score is not None
+    line, ours, theirs = trial_line(final), final.score.share, pid.score.share
+    samples, s = len(final.y[final.manoeuvre.scored]), line.signals
+    resolution = Sensor.of(line, final.model).resolves(samples)
+    if abs(ours - theirs) <= np.mean(resolution / final.manoeuvre.size):
+        return (
+            "On this rig the two track alike: their errors differ by less than the sensor resolves "
+            f"({listed(resolution, s.output_names, s.output_units)})."
+        )
     if max(ours, theirs) <= ALIKE * min(ours, theirs):
         return f"On this rig the two track alike: their errors are within {ALIKE - 1:.0%}."
     if ours < theirs:

@@ -23,6 +23,8 @@ class PidOutcome(NamedTuple):
     failure: str
     config: Config | None = None
     """With its gains. They are also given if there was no time to try them."""
+    trials: tuple[Trial, ...] = ()
+    """All that it had, in their order."""
 
 
 def tried(
@@ -50,11 +52,14 @@ def tried(
         if (lead := int(spare(rig)) - len(own.rows) - 2) < len(own.rows) / 4:
             return PidOutcome(bound, None, "there was no time left to try it", config)
         plans = [plan._replace(lead=lead)]
+    done: tuple[Trial, ...] = ()
     for plan in plans:
         rig.begin_phase(f"Trial: {plan.title}")
-        if (last := (yield from trial(rig, plan))).score is None:
-            return PidOutcome(bound, None, f"its trial was cut short, since {last.outcome}")
-    return PidOutcome(bound, last, last.outcome if plan.lead is None else "", config)
+        done += (last := (yield from trial(rig, plan)),)
+        if last.score is None:
+            failure = f"its trial was cut short, since {last.outcome}"
+            return PidOutcome(bound, None, failure, trials=done)
+    return PidOutcome(bound, last, last.outcome if plan.lead is None else "", config, done)
 
 
 def with_gains(config: Config, pid: Config) -> Config:

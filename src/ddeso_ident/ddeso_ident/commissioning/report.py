@@ -14,33 +14,26 @@ from ddeso_ident.commissioning.trial import Trial
 from ddeso_ident.tuning import tuning_report
 from ddeso_ident.validation import validation_report
 from ddeso_ident.validation.verdict import GOOD
-from ddeso_report import metrics
-from ddeso_report.page import (
-    Block,
-    label,
-    listed,
-    plot,
-    quantity,
-    shown,
-    shown_unit,
-    thinned,
-)
+from ddeso_report import causes, metrics, scoring
+from ddeso_report.finding import Judgement
+from ddeso_report.page import Block, label, listed, plot, quantity, shown, thinned
 from ddeso_report.run_report import shade, tracking_cells
+from ddeso_report.units import in_degrees
 
 MOST_PLOTTED = 4  # channels of each kind
 
 
 def summary(result: Result) -> list[Block]:
     """The leading tables, which the command also prints."""
-    own = judged(result.final)
-    return [
+    own = _judged(result)
+    tables = [
         Block(
             "",
             [
                 own.outcome(),
                 *own.remarks(),
                 *filter(None, [result.caution]),
-                f"Next: {own.main.remedy}",
+                f"Next: {own.remedy()}",
             ],
         ),
         _found(result),
@@ -48,6 +41,7 @@ def summary(result: Result) -> list[Block]:
         pid_report.comparison(result, _cells),
         own.ranking(list(_limits(result))),
     ]
+    return in_degrees(tables, result.final.model.signals)
 
 
 def blocks(result: Result) -> list[Block]:
@@ -57,8 +51,7 @@ def blocks(result: Result) -> list[Block]:
     verdict = Block(
         f"The model's prediction: {fit.verdict.level}", [meaning, *fit.verdict.findings]
     )
-    return [
-        *summary(result),
+    details = [
         _final_plot(result),
         *validation_report.findings(model, fit.validation)[1:],
         _trials(result),
@@ -69,6 +62,24 @@ def blocks(result: Result) -> list[Block]:
         *validation_report.tables(model, fit.validation, []),
         *validation_report.plots(model, fit.validation),
     ]
+    return [*summary(result), *in_degrees(details, model.signals)]
+
+
+def _judged(result: Result) -> Judgement:
+    """The rig's word counts over the model's: a faster tuning that failed on it is no remedy."""
+    own = judged(result.final)
+    line, diagnosis = own.line.following(result.final.config), own.diagnosis
+    if _faster_failed(result):
+        kept = [cause for cause in diagnosis.causes if cause.name != causes.TUNING]
+        diagnosis = diagnosis._replace(causes=kept)
+    return own._replace(line=line, score=scoring.score(line) or own.score, diagnosis=diagnosis)
+
+
+def _faster_failed(result: Result) -> bool:
+    plain = result.plain and result.plain.title
+    weight = result.final.config.controller.move_weight
+    failed = [trial for trial in result.trials if trial.failure and trial.title != plain]
+    return any(trial.config.controller.move_weight != weight for trial in failed)
 
 
 def _found(result: Result) -> Block:
@@ -143,10 +154,7 @@ def _tracking(result: Result) -> Block:
 def _limits(result: Result) -> Iterator[str]:
     """What commissioning knows, and the trial alone does not show."""
     space = Space(result.final.config)
-    plain = result.plain and result.plain.title
-    weight = result.final.config.controller.move_weight
-    failed = [trial for trial in result.trials if trial.failure and trial.title != plain]
-    if any(trial.config.controller.move_weight != weight for trial in failed):
+    if _faster_failed(result):
         yield "A faster tuning failed its trial, so this one is gentler."
     for j, character in enumerate(result.fit.characters):
         if character.time_scale < 1:
@@ -162,13 +170,12 @@ def _trials(result: Result) -> Block:
     rows = [
         (
             trial.title,
-            f"{trial.model.past}",
-            str(trial.config.controller.move_weight),
+            *_tuning(trial),
             *_cells(trial),
             f"failed: {trial.outcome}" if trial.failure else "ran safely",
             "the result" if trial is result.final else "",
         )
-        for trial in result.trials
+        for trial in (*result.trials, *result.pid.trials)
     ]
     header = ("trial", "past", "move_weight", "mean |error|", "command travel", "outcome", "")
     text = (
@@ -177,29 +184,36 @@ def _trials(result: Result) -> Block:
     return Block("Trials on the rig", [text], header, rows)
 
 
+def _tuning(trial: Trial) -> tuple[str, str]:
+    """Its past and move weight, neither of which a PID has."""
+    settings = trial.config.controller
+    return ("", "") if settings.law == "pid" else (f"{trial.model.past}", str(settings.move_weight))
+
+
 def _final_plot(result: Result) -> Block:
     final, space = result.final, Space(result.final.config)
     signals, kept = space.signals, space.controlled
     outputs, inputs = (min(n, MOST_PLOTTED) for n in (len(kept), final.model.inputs))
     time = np.arange(len(final.y)) * final.config.sample_time
-    drawn = [(final, "tuned loop")]
-    drawn += [(result.plain, "plain SPC")] if result.plain and result.plain is not final else []
-    scales, units = zip(*map(shown_unit, signals.output_units), strict=True)
-    caption = "The trial of the tuned loop, which the folder 'run' holds."
+    plain = None if result.plain is final else result.plain
+    # The PID's last trial is on the same manoeuvre, unless it got no further than the small one.
+    pid = next((trial for trial in result.pid.trials if trial.manoeuvre is final.manoeuvre), None)
+    drawn = [(pid, "PID", "C3"), (plain, "plain SPC", "C1"), (final, "tuned loop", "C0")]
+    units, caption = signals.output_units, "The folder 'run' holds the tuned loop's trial."
     with plot("The tuned loop on the rig", caption, 2 * outputs + inputs, height=1.8) as block:
-        for trial, name in reversed(drawn):
-            count, colour = len(trial.y), "C0" if trial is final else "C1"
+        for trial, name, colour in drawn:
+            if trial is None:
+                continue
+            count = len(trial.y)
             for j in range(outputs):
                 error = trial.y[:, kept[j]] - trial.manoeuvre.rows[:count, j]
-                block.axes[2 * j].plot(
-                    time[:count], scales[j] * trial.y[:, kept[j]], colour, label=name
-                )
-                block.axes[2 * j + 1].plot(time[:count], scales[j] * error, colour)
+                block.axes[2 * j].plot(time[:count], trial.y[:, kept[j]], colour, label=name)
+                block.axes[2 * j + 1].plot(time[:count], error, colour)
             for i in range(inputs):
                 block.axes[2 * outputs + i].plot(time[:count], trial.u[:, i], colour)
         for j in range(outputs):
             block.axes[2 * j].plot(
-                time, scales[j] * final.manoeuvre.rows[:, j], "k--", lw=0.8, label="reference"
+                time, final.manoeuvre.rows[:, j], "k--", lw=0.8, label="reference"
             )
             block.axes[2 * j].set(ylabel=label(signals.output_names[j], units[j]))
             block.axes[2 * j + 1].set(ylabel=label("error", units[j]))
@@ -215,13 +229,13 @@ def _records_plot(result: Result) -> Block:
     pieces = [piece for taken in result.records for piece in taken.pieces]
     u, y = (np.vstack(signal)[:, :MOST_PLOTTED] for signal in zip(*pieces, strict=True))
     caption = f"One after the other: {', '.join(taken.name for taken in result.records)}."
-    with plot("Records", caption, 2) as block:
-        for axes, values, names, units in (
-            (block.axes[0], u, signals.input_names, signals.input_units),
-            (block.axes[1], y, signals.output_names, signals.output_units),
-        ):
-            for column, name, unit in zip(values.T, names, units, strict=False):
-                time = np.arange(len(column)) * sample_time
-                axes.plot(*thinned(time, column), lw=0.6, label=label(name, unit))
+    channels = [
+        *zip(u.T, signals.input_names, signals.input_units, strict=False),
+        *zip(y.T, signals.output_names, signals.output_units, strict=False),
+    ]
+    with plot("Records", caption, len(channels), height=1.8) as block:
+        for axes, (column, name, unit) in zip(block.axes, channels, strict=True):
+            axes.plot(*thinned(np.arange(len(column)) * sample_time, column), lw=0.6)
+            axes.set(ylabel=label(name, unit))
         axes.set(xlabel="time (s)")
     return block

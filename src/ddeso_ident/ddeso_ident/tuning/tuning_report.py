@@ -15,6 +15,7 @@ from ddeso_ident.tuning.search import Prediction
 from ddeso_report import finding, margins
 from ddeso_report.page import Block, label, listed, per_second, plot, quantity
 
+MOST_PLOTTED = 4  # channels of each kind
 MARGINS = (
     "The margins say how wrong the model may be before the loop turns unstable. If the rig's load "
     "or gain will change by nearly the gain margin, lower tuning.peak_sensitivity and tune again. "
@@ -38,9 +39,10 @@ def outcome(model: Model, prediction: Prediction) -> Block:
         for k in range(len(y)):
             y[k], u[k] = rig.y, loop.step(rig.u, rig.y, manoeuvre.ahead(k)).u
             rig.advance(u[k])
-        if judged := finding.judge(manoeuvre_line(model, config, manoeuvre, u, y), model):
+        line = manoeuvre_line(model, config, manoeuvre, u, y).following(config)
+        if judged := finding.judge(line, model):
             misses = finding.misses(judged.line, judged.score)
-            text += f", and {misses}: the loop is limited most by {judged.main.name}"
+            text += f", and {misses}: the loop {judged.limit()}"
             return Block("", [f"{text}.", *judged.remarks()])
     return Block("", [f"{text}."])
 
@@ -99,17 +101,15 @@ def response(model: Model, prediction: Prediction) -> Block:
     )
     y, u, signals = prediction.y[:shown], prediction.u[:shown], model.signals
     time = np.arange(len(y)) * model.sample_time
-    with plot(
-        "Predicted step response", "From rest at the step's start, without preview or noise.", 2
-    ) as block:
-        top, bottom = block.axes
-        for i in prediction.step.controlled:
-            names = signals.output_names[i], signals.output_units[i]
-            top.plot(time, y[:, i], label=f"output {label(*names)}")
-            top.axhline(
-                prediction.step.start[i] + prediction.step.size[i], color="0.4", linestyle=":"
-            )
-        for i, names in enumerate(zip(signals.input_names, signals.input_units, strict=True)):
-            bottom.step(time, u[:, i], where="post", label=f"effective {label(*names)}")
-        bottom.set(xlabel="time (s)")
+    step, caption = prediction.step, "From rest at the step's start, without preview or noise."
+    outputs, inputs = step.controlled[:MOST_PLOTTED], range(min(model.inputs, MOST_PLOTTED))
+    with plot("Predicted step response", caption, len(outputs) + len(inputs)) as block:
+        for j, axes in zip(outputs, block.axes, strict=False):
+            axes.plot(time, y[:, j])
+            axes.axhline(step.start[j] + step.size[j], color="0.4", linestyle=":")
+            axes.set(ylabel=label(signals.output_names[j], signals.output_units[j]))
+        for i, axes in zip(inputs, block.axes[len(outputs) :], strict=True):
+            axes.step(time, u[:, i], where="post")
+            axes.set(ylabel=label(f"effective {signals.input_names[i]}", signals.input_units[i]))
+        axes.set(xlabel="time (s)")
     return block

@@ -10,13 +10,14 @@ from ddeso_core import ConfigError, DdesoError, files
 from ddeso_report import causes, comparison, exports, loads, margins, outputs, page, run_report
 from ddeso_report.comparison import Entry
 from ddeso_report.finding import finding, judge
+from ddeso_report.units import in_degrees
 
 FORMATS = "--out writes HTML, --csv CSV, --mat a MAT-file, and --figures PDF and PNG."
 
 
 def main(arguments: Namespace) -> None:
     """Writes the page of one bag or of several, and the other files that are asked for."""
-    bags = [arguments.bag, *arguments.others]
+    bags = [_found(bag) for bag in (arguments.bag, *arguments.others)]
     entries, notes = zip(*(_read(bag, arguments.namespace) for bag in bags), strict=True)
     first = Path(bags[0]).expanduser().resolve()
     out = Path(arguments.out or f"{first}{'.comparison' * (len(bags) > 1)}.html")
@@ -29,21 +30,56 @@ def main(arguments: Namespace) -> None:
         title = page.COMPARISON + ", ".join(entry.name for entry in entries)
         entries = tuple(map(comparison.aligned, entries))
         shared = comparison.shared_rows(entries)
-        rows, printed = [*shared], comparison.tables(entries, shared)
+        rows, lead = [*shared], comparison.tables(entries, shared)
+        details = comparison.differences(entries)
         if told := [f"{e.name}: {n}" for e, own in zip(entries, notes, strict=True) for n in own]:
-            printed.append(page.Block("Notes", told))
-        blocks = [*printed[:2], *comparison.plots(entries, shared), *printed[2:]]
+            details.append(page.Block("Notes", told))
+        printed = [*lead, *details]
+        blocks = [*lead, *comparison.plots(entries, shared), *details]
+    signals, names = entries[0].line.everything.signals, [entry.name for entry in entries]
+    printed, blocks = (in_degrees(each, signals, names) for each in (printed, blocks))
 
     contents = exports.figures(blocks, Path(arguments.figures)) if arguments.figures else {}
     if arguments.csv:
         contents[Path(arguments.csv)] = run_report.to_csv(entries[0].line).encode()
     if arguments.mat:
         contents[Path(arguments.mat)] = exports.mat(entries, rows)
+    page.show([*printed, page.Block("Written", _write(arguments, out, title, blocks, contents))])
+
+
+def _found(bag: str) -> str:
+    """The folder that `ddeso commission` or `ddeso demo` wrote stands for the run in it."""
+    folder = Path(bag).expanduser()
+    holds_run = (folder / "run").is_dir() and not any(
+        any(folder.glob(pattern)) for pattern in ("*.db3", "*.mcap")
+    )
+    return str(Path(bag, "run")) if holds_run else bag
+
+
+def _write(
+    arguments: Namespace, out: Path, title: str, blocks: list[page.Block], more: dict[Path, bytes]
+) -> list[str]:
+    """Writes the page and `more` files, and says what became of those that were there."""
+    places = [out, *(Path(name) for name in (arguments.csv, arguments.mat) if name)]
+    told = [f"{place}{outputs.REPLACED * place.exists()}" for place in places]
+    # The same bags can give their page again, but nothing else tells which bags gave another.
+    other = out.exists() and not page.has_title(out, title)
+    if other and (previous := outputs.keep_previous(out)):
+        told[0] = f"{out}. The page that was there is of other runs, and is kept as {previous}"
+    stale = []
+    if arguments.figures:
+        folder = Path(arguments.figures)
+        stale = exports.stale_figures(folder, more)
+        replaced = any(path.exists() for path in more if path not in places)
+        told.append(f"{folder}{', in place of the figures that were there' * replaced}")
     page.write(out, title, blocks)
-    for path, content in contents.items():
+    for path, content in more.items():
         files.write_bytes(path, content)
-    written = [str(out), *filter(None, [arguments.csv, arguments.mat, arguments.figures])]
-    page.show([*printed, page.Block("Written", written)])
+    for path in stale:
+        path.unlink(missing_ok=True)
+    if stale:
+        told.append(f"Removed, as an earlier report's: {', '.join(map(str, stale))}")
+    return told
 
 
 def _read(bag: str, namespace: str | None) -> tuple[Entry, list[str]]:
@@ -54,7 +90,9 @@ def _read(bag: str, namespace: str | None) -> tuple[Entry, list[str]]:
         model = recording.model()
     with suppress(DdesoError):
         config = recording.config()
-    return Entry(str(Path(bag)), described(recording), config, model), recording.notes
+    return Entry(
+        str(Path(bag)), described(recording).following(config), config, model
+    ), recording.notes
 
 
 def _check(arguments: Namespace, out: Path) -> None:

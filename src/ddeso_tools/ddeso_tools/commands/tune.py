@@ -7,6 +7,7 @@ from ddeso_config import config as configs
 from ddeso_core import Model, files
 from ddeso_ident.tuning import search, tuning_report
 from ddeso_report import outputs, page
+from ddeso_report.units import in_degrees
 from ddeso_tools.commands import configured
 
 TUNED = "# Written by `ddeso tune`, which may replace this file while this line stands."
@@ -26,10 +27,12 @@ def main(arguments: Namespace) -> None:
     )
     lead = tuning_report.outcome(model, prediction)
     blocks = [lead, table, response, *tuning_report.linear(model, prediction.config)]
+    lead, table, *_ = blocks = in_degrees(blocks, model.signals)
+    written = [str(out), f"{report}{outputs.REPLACED * report.exists()}"]
     with outputs.replacing(report) as new_report, outputs.replacing(out) as new_config:
         text = configs.to_text(prediction.config, defaults=False, folder=out.parent)
         files.write_text(new_config, f"{TUNED}\n{text}")
         page.write(new_report, page.TUNING + out.name, blocks)
         previous = outputs.keep_previous(out)
     kept = [f"The previous configuration is kept as {previous}"] if previous else []
-    page.show([lead, table, page.Block("Written", [str(out), str(report), *kept])])
+    page.show([lead, table, page.Block("Written", [*written, *kept])])
