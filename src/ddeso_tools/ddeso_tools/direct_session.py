@@ -2,6 +2,7 @@
 
 import gc
 import math
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -206,6 +207,7 @@ class DirectSession(Session):
         if self._guard is not None:
             self._guard.stop(STOP_BUTTON)
         self._interrupt.requested = True
+        signal.raise_signal(signal.SIGINT)  # which also ends a simulation's fit
 
 
 def _repeat(
