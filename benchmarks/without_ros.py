@@ -11,6 +11,7 @@ import numpy as np
 import rigs
 from ddeso_bags import recorder_process
 from ddeso_config import config as configs
+from ddeso_rig import inline
 from ddeso_rig.drive import DriveLoop
 from ddeso_rig.pacer import Pacer
 from ddeso_runtime.graph import ros
@@ -58,6 +59,7 @@ def share_met(rate: int, bag: Path) -> float:
     with (
         mock.patch.object(DriveLoop, "_pacer", lambda _: Counting(1 / rate)),
         mock.patch.object(recorder_process, "FAST", recorder_process.FAST * rate / 100),
+        mock.patch.object(inline, "FAST", inline.FAST * rate / 100),
     ):
         guard = DirectSession(Interrupt()).run(config, rigs.torsion_model(), bag, force=True)
     return (guard.elapsed - guard.counts["missed"]) / (guard.elapsed + sum(skipped))

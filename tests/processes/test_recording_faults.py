@@ -71,8 +71,8 @@ def test_a_full_disk_ends_the_recording_but_not_the_run(
 def test_a_fast_run_is_recorded_by_another_process_which_outlasts_it(
     processes, ddeso, tmp_path, ending
 ):
-    dataclasses.replace(rigs.torsion_model(), sample_time=0.001).save(tmp_path / "fast.yaml")
-    settings = "sample_time=0.001", "simulator.lock_step=false", "guard.hold_steps=1000"
+    dataclasses.replace(rigs.torsion_model(), sample_time=0.0008).save(tmp_path / "fast.yaml")
+    settings = "sample_time=0.0008", "simulator.lock_step=false", "guard.hold_steps=1000"
     words = ["--record=run", "--duration=1e4", "--no-ros", *(f"--set={each}" for each in settings)]
     run = processes.ddeso("run", "torsion", "--model", tmp_path / "fast.yaml", *words)
     file = tmp_path / "run/run_0.db3"

@@ -60,6 +60,7 @@ class DriveLoop:
 
     Attributes:
         samples: those not yet taken, oldest first.
+        wake: as it was given. It may be replaced.
         ended: the board has had its safe input and is closed, or its thread is given up on.
     """
 
@@ -69,7 +70,7 @@ class DriveLoop:
         """`wake` is called after each sample and at the end of a thread. It must not block."""
         self.guard, self.ended = guard, False
         self.samples: deque[Sample] = deque(maxlen=BACKLOG)
-        self._config, self._board, self._clock, self._wake = config, board, clock, wake
+        self._config, self._board, self._clock, self.wake = config, board, clock, wake
         self._shafts = [ShaftLimits(config, shaft) for shaft in board.shafts]
         self._bridge = configs.build_bridge(config)
         self._thread: threading.Thread | None = None
@@ -205,7 +206,7 @@ class DriveLoop:
         finally:
             self._end()
             self._returned.set()
-            self._wake()
+            self.wake()
 
     def _lasted(self) -> int:
         """The samples since the last call by the computer's clock, which a board may not count."""
@@ -259,7 +260,7 @@ class DriveLoop:
         fields = reading.y, guard.u, guard.missed, stamp, reading.angles, self._board.mismatch
         self.samples.append(Sample(guard.step, guard.elapsed, *fields))
         if self._thread is not None:
-            self._wake()
+            self.wake()
 
     def _fail(self, error: BaseException) -> None:
         # After a sleep, only a board with a clock of its own has anything to add.

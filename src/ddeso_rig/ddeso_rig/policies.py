@@ -27,9 +27,10 @@ class Policy:
     Attributes:
         done: it has nothing left to do, so the run may end.
         lost: the status `lost` or `oscillating`, if the run must stop for that.
+        is_brief: it never waits, and runs none of the user's code.
     """
 
-    done, lost = False, ""
+    done, lost, is_brief = False, "", False
 
     def answer(self, measurement: Any, late: bool = False) -> Answer:
         """`late` says that a newer measurement waits already, so no input would be applied."""

@@ -18,7 +18,7 @@ from ddeso_config.limits import output_limits
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError, Controller, Loop, Observer
 from ddeso_core.errors import RunError
-from ddeso_rig import messages
+from ddeso_rig import inline, messages
 from ddeso_rig.board import Board, Clock, board_settings, check_drive
 from ddeso_rig.boards.python_board import clock_of
 from ddeso_rig.drive import DriveLoop, Sample
@@ -189,22 +189,30 @@ class Rig:
                 tell([(STATUS, plant.status(guard.state, guard.reason)), (DEADLINES, counts)])
 
         tell([(CONFIG, messages.Document(configs.to_text(self.config)))] if sinks else [])
+
+        def answer(sample: Sample) -> None:
+            began, measurement = time.perf_counter(), plant.take(sample)
+            late = bool(loop.samples)
+            u, sent = Answer(None, []) if loop.ended else policy.answer(measurement, late)
+            if u is not None and loop.offer(sample.step, 0, u.tolist()) and not lock_step:
+                plant.latency = time.perf_counter() - began
+            if policy.lost:
+                guard.lose(policy.lost)
+            elif policy.done:
+                guard.finish()
+            if sinks:
+                tell([(MEASUREMENT, measurement), *sent])
+                tell_status(not late and plant.is_news(guard.state))
+            else:
+                between()
+
         try:
+            if policy.is_brief and not lock_step and self.config.sample_time < inline.FAST:
+                yield from inline.answered(loop, answer, between)
+                self._raise_if_stopped()
+                return
             for sample in self.samples(tell_status):
-                began, measurement = time.perf_counter(), plant.take(sample)
-                late = bool(loop.samples)
-                u, sent = Answer(None, []) if loop.ended else policy.answer(measurement, late)
-                if u is not None and loop.offer(sample.step, 0, u.tolist()) and not lock_step:
-                    plant.latency = time.perf_counter() - began
-                if policy.lost:
-                    guard.lose(policy.lost)
-                elif policy.done:
-                    guard.finish()
-                if sinks:
-                    tell([(MEASUREMENT, measurement), *sent])
-                    tell_status(not late and plant.is_news(guard.state))
-                else:
-                    between()
+                answer(sample)
                 yield sample
         finally:
             if loop.ended:

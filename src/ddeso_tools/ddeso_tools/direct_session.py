@@ -68,6 +68,7 @@ class DirectSession(Session):
             _warn(warning)
         rig = self._rig(config, arm)
         policy = LoopPolicy(loop, reference, messages if sinks or bags else None)
+        policy.is_brief = not sinks
         first: Sent = [(MODEL, messages.Document(model_file.to_text(vars(model))))] if bags else []
         self._record(title, rig, policy, sinks, bags, first)
         return rig.guard
