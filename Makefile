@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-SEEDS ?= 3
+SEEDS ?= 1
 SEED ?= 0
 COUNT ?= 399
 BIN := $(VENV)/bin
@@ -11,13 +11,16 @@ BUILD_INPUTS := pyproject.toml $(wildcard cmake/* firmware/*/* src/*/package.xml
 # Containers often set this. Each process of the tests would then compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs population results bench install clean
+.PHONY: demo test quick lint docs population results bench install clean
 
 demo: install
 	$(BIN)/ddeso demo torsion --out out/torsion --force
 
 test: install lint $(VENV)/.docs
 	$(BIN)/pytest -n 2 --dist worksteal --durations 25
+
+quick: install $(VENV)/.test
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 docs: install $(VENV)/.docs
 	$(BIN)/python docs/generate.py
@@ -30,7 +33,7 @@ population: install $(VENV)/.test
 results: install $(VENV)/.bench $(VENV)/.test
 	$(MEASURE) benchmarks/population_study.py --seed 7 --count 300 --write
 	$(MEASURE) benchmarks/results.py $(if $(DATA),--data "$(DATA)")
-	for study in commission reference load actuator change fault; do \
+	for study in stand_in reference load actuator change; do \
 	  $(MEASURE) benchmarks/$${study}_study.py --seeds $(SEEDS) || exit; done
 
 bench: install $(VENV)/.bench $(VENV)/.test

@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Iterator, Sequence
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 import document
 import error_coverage
 import other_rigs
+import resumable
 from ddeso_config import config as configs
 from ddeso_core import ConfigError, Model, UnstableTuningWarning, identify
 from ddeso_ident.tuning.search import tune
@@ -111,7 +113,11 @@ def _row(name: str, cases: list[Case]) -> list[str]:
 
 
 def twins(seeds: int) -> Iterator[str]:
-    cases = {name: [_case(name, seed) for seed in range(seeds)] for name in other_rigs.ALL}
+    found = iter(resumable.kept(_case, [*product(other_rigs.ALL, range(seeds))]))
+    cases = {
+        name: [Case(kinds, Pair(*pair)) for kinds, pair in islice(found, seeds)]
+        for name in other_rigs.ALL
+    }
     yield f"""
 ### Beside a flawless twin
 

@@ -8,13 +8,13 @@ import json
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from ddeso_core import Loop
+import resumable
+from ddeso_core import Loop, files
 from ddeso_core.arrays import Array
 from plant_sim.gallery import GalleryRig
 
@@ -217,16 +217,14 @@ def with_preview(loop: Loop, rig: GalleryRig, trial: Trial) -> Score:
     return trial.score(rig, law)
 
 
-def cached(folder: Path | None, key: str, measure: Callable[[], Score]) -> Score:
-    """A baseline does not depend on ddeso, so its score may be kept from one study to the next."""
-    path = folder and folder / f"{key}.json"
-    if path and path.exists():
-        return Score(*json.loads(path.read_text()))
-    score = measure()
-    if path:
+def cached(key: str, measure: Callable[[], Score]) -> Score:
+    """A baseline does not depend on ddeso, so its score is kept from one study to the next."""
+    code = resumable.fingerprint("benchmarks/baselines.py", "src/plant_sim/plant_sim/gallery/*.py")
+    path = resumable.FOLDER / f"baselines-{code}" / f"{key}.json"
+    if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(score))
-    return score
+        files.write_text(path, json.dumps(measure()))
+    return Score(*json.loads(path.read_text("utf-8")))
 
 
 def live(loop: Loop, rig: GalleryRig, told: np.ndarray) -> Law:

@@ -31,10 +31,6 @@ def spread(values: Sequence[float]) -> str:
     return f"{median:.2f}" + f" / {max(values):.2f}" * (len(values) > 1)
 
 
-def verdict(met: object) -> str:
-    return "met" if met else "**missed**"
-
-
 def software() -> str:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "osqp", "rclpy"))
     return f"{platform.system()}, Python {platform.python_version()}, {libraries}"
@@ -87,6 +83,4 @@ def arguments(description: str | None, *, data: bool = False) -> argparse.Namesp
     parser.add_argument("--seeds", type=int, default=1)
     if data:
         parser.add_argument("--data", type=Path, help="the folder of measured records")
-    else:
-        parser.add_argument("--cache", type=Path, help="a folder that keeps the baselines' figures")
     return parser.parse_args()

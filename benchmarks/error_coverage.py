@@ -1,11 +1,13 @@
 """Counts how often the stated errors of `identify` cover the truth. A section of actuator_study."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 import other_rigs
+import resumable
 from ddeso_core import identify
 from ddeso_core.actuators import Band
 from faulty_rigs import CountedWheel
@@ -51,9 +53,13 @@ def sizes(rig: GalleryRig) -> Iterator[Size]:
                 yield Size(key, true, scale * part.size, scale * errors[name][4])
 
 
+def case(name: str, seed: int) -> list[tuple[float, ...]]:
+    return [tuple(map(float, size[1:])) for size in sizes(SIZED[name](seed))]
+
+
 def section(seeds: range) -> Iterator[str]:
     """The parts of the section."""
-    found = [size[1:] for rig in SIZED.values() for seed in seeds for size in sizes(rig(seed))]
+    found = [size for own in resumable.kept(case, [*product(SIZED, seeds)]) for size in own]
     true, value, error = np.transpose(found)
     miss = np.abs(value - true) / error
     yield f"""

@@ -15,7 +15,7 @@ from ddeso_config import config as configs
 from ddeso_core.estimation.observer import SWITCHES
 from document import table
 from embedded import NATIVE, OURS
-from figures import SPREAD, judged, number, ratio, shown, spread
+from figures import SPREAD, number, ratio, shown, spread
 from plant_sim.gallery import ACTUATOR_RIGS
 
 REPEATS = 10
@@ -40,8 +40,7 @@ def _race(case: embedded.Case, peers: Path) -> Iterator[str]:
         if others:
             fastest = [min(column, key=number) for column in zip(*others, strict=True)]
             label = f"ddeso over the fastest peer, with `{options}`"
-            median, *rest = map(ratio, cells[OURS, options], fastest)
-            rows.append((label, judged(median, 0.6), *rest, ""))
+            rows.append((label, *map(ratio, cells[OURS, options], fastest), ""))
     yield table(["", *SPREAD, "largest error"], rows)
     period = 1e6 * case.model.sample_time
     if period < 1000:

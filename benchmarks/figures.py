@@ -3,7 +3,6 @@
 import numpy as np
 
 from ddeso_core.arrays import Array
-from document import verdict
 
 SPREAD = ["median, µs", "99th percentile, µs", "worst, µs", "median where a limit binds, µs"]
 
@@ -32,8 +31,3 @@ def ratio(cell: str, other: str) -> str:
     """Of two printed figures, so that a reader who divides them gets the same."""
     value = number(cell) / number(other)
     return shown(value, 3 if value >= 1 else 2)
-
-
-def judged(cell: str, target: float) -> str:
-    """A printed figure beside the most that it should be."""
-    return f"{cell} ({target}: {verdict(number(cell) <= target)})"

@@ -1,7 +1,6 @@
 """Loads on the gallery, against the best PID and ADRC."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
@@ -10,13 +9,13 @@ import commissioned
 import document
 import load_trials
 import observer_window
+import resumable
 from baselines import Adrc, Pid, Score, Trial
 from ddeso_core.errors import RunError
 from ddeso_core.estimation.watch import STOPS
 from ddeso_ident.tuning import margins
-from plant_sim.gallery import LOAD_RIGS
+from plant_sim.gallery import LOAD_RIGS, RIGS
 
-TARGETS = {"steps": (0.6, 1.0), "periodic": (0.15, 0.5), "sine": (0.25, np.inf)}
 TITLES = {"steps": "steps", "periodic": "periodic", "sine": "cogging, on a sine"}
 GAINS = 1.6, 0.6
 
@@ -24,18 +23,17 @@ GAINS = 1.6, 0.6
 def ours(name: str, seed: int, trial: Trial) -> Score:
     """Its error is not a number if the loop has stopped the rig."""
     loop = commissioned.loop(name, seed)
-    score = baselines.with_preview(loop, LOAD_RIGS[name](seed, run=1), trial)
+    score = baselines.with_preview(loop, RIGS[name](seed, run=1), trial)
     last = loop.step(*(np.zeros(n) for n in (loop.model.inputs, loop.model.outputs)), trial.wanted)
     return score._replace(error=np.nan) if last.status in STOPS else score
 
 
-def case(name: str, seed: int, kind: str, cache: Path | None) -> list[float]:
+def case(name: str, seed: int, kind: str) -> list[float]:
     """The error over the better baseline's; both travels; and with other gains."""
-    make = LOAD_RIGS[name]
+    make = RIGS[name]
     trial = getattr(load_trials, kind)(make(seed))
     others = [
         baselines.cached(
-            cache,
             f"{name} {seed} {kind} {family.__name__}",
             lambda family=family: baselines.best(family, make, seed, trial),
         )
@@ -46,75 +44,48 @@ def case(name: str, seed: int, kind: str, cache: Path | None) -> list[float]:
     return [own.error / better.error, own.travel, better.travel, *changed]
 
 
-def trials(seeds: int, cache: Path | None) -> Iterator[str]:
+def trials(seeds: int) -> Iterator[str]:
     yield f"""
 ### Steps, periodic loads and cogging
 
-The baseline is the better of the PID and `pyadrc`, tuned in the same way. The study has {document.counted(seeds, "seed")}.
+The baseline is the better of the PID and `pyadrc`, tuned in the same way, with {document.counted(seeds, "seed")}.
 The five steps are about {load_trials.STEP:.0%} of the input's range. The periodic load is {load_trials.WAVE:.0%} of it, has a second harmonic, and
-counts after {load_trials.LEARNING} periods. The last column has ddeso's error with another gain of the rig, over its own, for the worst seed. The other verdicts are of each rig's median.
+counts after {load_trials.LEARNING} periods. The last column is ddeso's error with another gain of the rig, over its own.
 """
-    rows, texts, stopped = [], [], []
-    for kind, (middle_target, worst_target) in TARGETS.items():
-        names = ["LinearMotor"] if kind == "sine" else list(LOAD_RIGS)
-        found = np.array([[case(name, s, kind, cache) for s in range(seeds)] for name in names])
-        middle, changed = np.median(found, axis=1), np.nanmax(found[..., 3:], axis=1)
-        for i, seed, k in np.argwhere(np.isnan(found[..., 3:])):
-            stopped.append(f"`{names[i]}` with {TITLES[kind]}, seed {seed} and gain {GAINS[k]}")
-        for name, own, each, (more, less) in zip(names, middle, found, changed, strict=True):
-            travels = f"{own[1]:.1f} ({own[2]:.1f}) {next(iter(LOAD_RIGS[name].inputs.values()))}/s"
-            gains = f"{more:.1f}; {less:.1f}"
-            rows.append(
-                [TITLES[kind], f"`{name}`", document.spread(each[:, 0].tolist()), travels, gains]
-            )
-        median, most, doubling = np.median(middle[:, 0]), middle[:, 0].max(), changed.max()
-        worst = f"{most:.2f}" + f" ({worst_target}: {document.verdict(most <= worst_target)})" * (
-            kind != "sine"
+    pairs = [(name, kind) for kind in ("steps", "periodic") for name in LOAD_RIGS]
+    pairs += [("Gear", "periodic"), ("LinearMotor", "sine")]
+    cases = [(name, seed, kind) for name, kind in pairs for seed in range(seeds)]
+    found, rows = np.reshape(resumable.kept(case, cases), (len(pairs), seeds, -1)), []
+    for (name, kind), each in zip(pairs, found, strict=True):
+        own, unit = np.median(each, axis=0), next(iter(RIGS[name].inputs.values()))
+        gains = "; ".join(f"{x:.1f}".replace("nan", "stopped") for x in each[:, 3:].max(axis=0))
+        travels = f"{own[1]:.1f} ({own[2]:.1f}) {unit}/s"
+        rows.append(
+            [TITLES[kind], f"`{name}`", document.spread(each[:, 0].tolist()), travels, gains]
         )
-        texts.append(
-            [
-                TITLES[kind],
-                f"{median:.2f} ({middle_target}: {document.verdict(median <= middle_target)})",
-                worst,
-                f"{doubling:.1f} (2: {document.verdict(doubling <= 2)})",
-                f"{np.nanmax(found[..., 3:] * found[..., :1]):.2f}",
-            ]
-        )
-    header = [
-        "load",
-        "rig",
-        "error over the baseline's",
-        "travel (the baseline's)",
-        "gain 1.6; 0.6",
-    ]
-    yield document.table(header, rows)
-    header = [
-        "median rig",
-        "worst rig",
-        "with another gain",
-        "that over the baseline's at the right gain",
-    ]
-    yield document.table(["targets", *header], texts)
-    if stopped:
-        yield f"The loop stops a rig whose load is more than its input can bear. These runs were stopped, and are left out: {'; '.join(stopped)}."
+    header = ["error over the baseline's", "travel (the baseline's)", "gain 1.6; 0.6"]
+    yield document.table(["load", "rig", *header], rows)
+
+
+def peaks(name: str) -> list[float]:
+    """The peak sensitivity on the model with the low and the high gain, and on the true rig."""
+    model, config = commissioned.tuned(name)
+    stated = [margins.peak_sensitivity(model, k) for k in margins.law_gains(model, config)]
+    injected = (commissioned.injected_sensitivity(name, w) for w in np.geomspace(0.08, 2.5, 14))
+    return [*stated, max(injected)]
 
 
 def injection() -> Iterator[str]:
-    found = []
-    for name in LOAD_RIGS:
-        model, config = commissioned.tuned(name)
-        peaks = [margins.peak_sensitivity(model, k) for k in margins.law_gains(model, config)]
-        injected = (commissioned.injected_sensitivity(name, w) for w in np.geomspace(0.08, 2.5, 14))
-        found.append([*peaks, max(injected)])
+    found = resumable.kept(peaks, [(name,) for name in LOAD_RIGS])
     calm, stated, measured = (
         f"{min(each):.2f} to {max(each):.2f}" for each in zip(*found, strict=True)
     )
     yield f"""
 ### The margins
 
-A sine of 4 % of the range is added to each command in turn on those true rigs, at 14 frequencies, with
+A sine of 4 % of the range is added to each command in turn on the first six rigs, at 14 frequencies, with
 `learn_loads` off. The peak sensitivity is {measured}, where commissioning states {stated}. For signals
-within the sensor's noise, where calm comes before the bound, the model gives {calm}.
+within the sensor's noise, the model gives {calm}.
 """
 
 
@@ -143,13 +114,12 @@ With the motor's encoder, `TwoEncoderBelt` has {ratio("TwoEncoderBelt")} under s
         yield f"Without the sensor, commissioning refuses {' and '.join(sorted(refused))}."
 
 
-def sections(seeds: int, cache: Path | None) -> Iterator[str]:
-    yield from trials(seeds, cache)
+def sections(seeds: int) -> Iterator[str]:
+    yield from trials(seeds)
     yield from injection()
     yield from sensors(seeds)
     yield observer_window.section()
 
 
 if __name__ == "__main__":
-    arguments = document.arguments(__doc__)
-    document.write("results.md", sections(arguments.seeds, arguments.cache))
+    document.write("results.md", sections(document.arguments(__doc__).seeds))

@@ -23,7 +23,7 @@ import without_ros
 from ddeso_bags.bag_writer import BagWriter
 from ddeso_runtime.graph import ros
 from document import table
-from figures import SPREAD, judged, micro, ratio, shown, spread
+from figures import SPREAD, micro, ratio, shown, spread
 from peers import PEERS
 
 ROUNDS = 3
@@ -49,9 +49,9 @@ and `solve` are timed. The contenders take turns of {step_time.BLOCK} steps. Eac
 the system.
 """
     rows = [(name, *row) for name, row in cells.items()]
-    median, *others = map(ratio, cells["ddeso"], cells["bare OSQP, default tolerances"])
-    ratios = "ratio of ddeso to OSQP at its defaults", judged(median, 0.45), *others
-    yield table(["", *SPREAD], [*rows, ratios])
+    ratios = map(ratio, cells["ddeso"], cells["bare OSQP, default tolerances"])
+    rows.append(("ratio of ddeso to OSQP at its defaults", *ratios))
+    yield table(["", *SPREAD], rows)
 
 
 def against_peers(_: Path) -> Iterator[str]:

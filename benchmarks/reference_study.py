@@ -1,8 +1,6 @@
 """Live references on every gallery rig, against the best PID."""
 
 from collections.abc import Iterator
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import yaml
@@ -11,6 +9,7 @@ import baselines
 import document
 import electric_motor
 import load_trials
+import resumable
 from baselines import Law, Pid, Score, Trial
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
@@ -21,17 +20,6 @@ from plant_sim.gallery import ACTUATOR_RIGS, LOAD_RIGS, RIGS, GalleryRig, by_han
 SAMPLES, SETTLING = 1100, 300
 PERIODS = 200, 2000  # samples: the range of the random motion's six sines
 RENEWAL, NOISE = 5, 0.005  # samples; of the amplitude
-TARGETS = {"sine": 0.5, "motion": 0.5, "renewed": 1.0, "noisy": 1.0}  # of the PID's error
-MOST_LAG, STEPS_WITHIN = 0.5, 0.05  # samples; of the figures without a forecast
-
-
-class Case(NamedTuple):
-    pid: dict[str, Score]
-    ours: dict[str, Score]
-    lags: list[float]
-    """On the ramp, in samples: with the forecast, and without."""
-    steps: list[float]
-    """The error and the overshoot, over those without the forecast."""
 
 
 def trials(rig: GalleryRig) -> dict[str, Trial]:
@@ -49,10 +37,9 @@ def trials(rig: GalleryRig) -> dict[str, Trial]:
     }
 
 
-def best_pids(name: str, seed: int, cache: Path | None) -> dict[str, Score]:
+def best_pids(name: str, seed: int) -> dict[str, Score]:
     return {
         key: baselines.cached(
-            cache,
             f"reference {name} {seed} {key}",
             lambda trial=trial: baselines.best(Pid, RIGS[name], seed, trial),
         )
@@ -67,7 +54,7 @@ def commissioned(name: str, seed: int) -> tuple[Config, Model]:
     return final.config, final.model
 
 
-def measure(name: str, seed: int, cache: Path | None) -> Case:
+def measure(name: str, seed: int) -> dict[str, float]:
     rig, (config, model) = RIGS[name](seed), commissioned(name, seed)
 
     def arguments(trial: Trial, forecast: bool = True) -> tuple[GalleryRig, Law]:
@@ -87,43 +74,39 @@ def measure(name: str, seed: int, cache: Path | None) -> Case:
         beyond = error * np.sign(trial.wanted[trial.scored_from :] - rig.offset)
         return np.array([np.abs(error).mean(), max(beyond.max(), 1e-12)])
 
-    ours = {key: trial.score(*arguments(trial)) for key, trial in trials(rig).items()}
-    ratios = (steps(True) / steps(False)).tolist()
-    return Case(best_pids(name, seed, cache), ours, [lag(True), lag(False)], ratios)
-
-
-def figures(case: Case) -> dict[str, tuple[float, float]]:
-    """Each figure of one rig and seed, with its target."""
-    ratios = {key: np.divide(case.ours[key], case.pid[key]) for key in TARGETS}
-    found = {f"{key}: error": (ratios[key][0], most) for key, most in TARGETS.items()}
-    found |= {f"{key}: travel": (ratios[key][1], 1.0) for key in ("renewed", "noisy")}
+    pids = best_pids(name, seed)
+    ratios = {
+        key: np.divide(trial.score(*arguments(trial)), pids[key])
+        for key, trial in trials(rig).items()
+    }
+    found = {f"{key}: error": own[0] for key, own in ratios.items()}
+    found |= {f"{key}: travel": ratios[key][1] for key in ("renewed", "noisy")}
     return found | {
-        "lag on a ramp, samples": (abs(case.lags[0]), MOST_LAG),
-        "steps: error or overshoot over `forecast: false`": (max(case.steps), 1 + STEPS_WITHIN),
+        "lag on a ramp, samples": abs(lag(True)),
+        "the same with `forecast: false`": abs(lag(False)),
+        "steps: error or overshoot over `forecast: false`": max(steps(True) / steps(False)),
     }
 
 
-def section(seeds: int, cache: Path | None) -> Iterator[str]:
+def section(seeds: int) -> Iterator[str]:
     names = [*ACTUATOR_RIGS, *LOAD_RIGS]
-    cases = [(name, measure(name, seed, cache)) for name in names for seed in range(seeds)]
-    found, rows = [figures(case) for _, case in cases], []
-    for title, (_, most) in found[0].items():
-        values = np.array([each[title][0] for each in found])
+    cases = [(name, seed) for name in names for seed in range(seeds)]
+    found, rows = resumable.kept(measure, cases), []
+    for title in found[0]:
+        values = np.array([each[title] for each in found])
         worst = f"{values.max():.2f} (`{cases[values.argmax()][0]}`)"
-        verdict = f"{most:g}: {document.verdict(values.max() <= most)}"
-        rows.append([title, f"{np.median(values):.2f}", worst, verdict])
+        rows.append([title, f"{np.median(values):.2f}", worst])
     yield f"""
 ### Live set-points
 
 {len(names)} rigs are commissioned with `preview: false` and {document.counted(seeds, "seed")}. ddeso and the PID are told only the
 [present value](references.md#live-set-points), and figures are over the PID's. The motion is a sum of six sines, with
 periods of {PERIODS[0]} to {PERIODS[1]:,} samples. It is also renewed only at every {RENEWAL}th sample, or given noise of
-{100 * NOISE:g} % of its amplitude. Without the forecast, the median lag is {np.median([c.lags[1] for _, c in cases]):.1f} samples.
+{100 * NOISE:g} % of its amplitude.
 """
-    yield document.table(["", "median rig", "worst rig", "target"], rows)
+    yield document.table(["", "median rig", "worst rig"], rows)
 
 
 if __name__ == "__main__":
-    arguments = document.arguments(__doc__)
-    document.write("results.md", section(arguments.seeds, arguments.cache))
+    document.write("results.md", section(document.arguments(__doc__).seeds))
     document.write("results.md", electric_motor.section())

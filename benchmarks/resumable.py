@@ -1,5 +1,6 @@
 """Runs a study's cases on all cores, and keeps each result so that the study can be resumed."""
 
+import hashlib
 import json
 import os
 import sys
@@ -9,6 +10,23 @@ from pathlib import Path
 from typing import Any
 
 from ddeso_core import files
+
+ROOT = Path(__file__).parents[1]
+FOLDER = ROOT / "build/studies"
+PRODUCT = "src/*/*/**/*.py"
+
+
+def fingerprint(*patterns: str) -> str:
+    """Of the code that a kept result depends on."""
+    paths = sorted(path for pattern in patterns for path in ROOT.glob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:10]
+
+
+def kept(measure: Callable[..., Any], cases: Sequence[tuple[Any, ...]]) -> list[Any]:
+    """The `results`, until ddeso or the study changes."""
+    study = Path(measure.__code__.co_filename).resolve().relative_to(ROOT)
+    code = fingerprint(PRODUCT, "tests/support/**/*.py", str(study))
+    return results(measure, cases, FOLDER / f"{study.stem}-{measure.__name__}-{code}")
 
 
 def results(

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 import document
+import resumable
 import rigs
 import stepped
 from ddeso_config import config as configs
@@ -178,7 +179,7 @@ def _one_rig(seed: int) -> dict[str, float]:
 
 
 def learned() -> Iterator[str]:
-    measured, rows = [_one_rig(seed) for seed in RIGS], []
+    measured, rows = resumable.kept(_one_rig, [(seed,) for seed in RIGS]), []
     for name in measured[0]:
         values = [each[name] for each in measured]
         worst = min(values) if name.startswith("Share") else max(values)

@@ -24,7 +24,7 @@ def error_of(result, rig, kind):
     return np.abs(y - wanted)[200:].mean()
 
 
-# A bound is half the error of benchmarks/best_pid.py on a sine, and all of it on steps.
+# A bound is half the error of the best PID on a sine, and all of it on steps.
 @pytest.mark.parametrize(
     ("rig", "kind", "bound"),
     [(StickyServo, "sine", 0.00055), (CoupledDrives, "sine", 0.007), (Pendulum, "square", 0.0086)],

@@ -1,6 +1,5 @@
 # What the observer believes each input's actuator does. It is sent at the start of a run and
-# after each change. A change of friction or backlash is sent one window before it holds, and one of
-# the rig's inertia, drag or weight 8 steps before.
+# a few steps before each change holds.
 
 builtin_interfaces/Time stamp  # of the measurement that led to it
 uint32 run

@@ -109,8 +109,7 @@ class Scenario:
 def judged(model, config, seed, number, run=0):
     """Error and travel over those with all learning off, and later over those of no trouble."""
     scenario = Scenario(seed, number, run)
-    names = [name for name in SWITCHES if hasattr(config.observer, name)]
-    deaf = configs.changed(config, {f"observer.{name}": False for name in names})
+    deaf = configs.changed(config, {f"observer.{name}": False for name in SWITCHES})
     during, after = scenario.run(configs.build_loop(config, model))
     without = scenario.run(configs.build_loop(deaf, model), recovers=False)[0]
     never = scenario.run(configs.build_loop(config, model), troubled=False)[1]

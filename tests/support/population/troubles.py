@@ -114,6 +114,7 @@ def judged(model, config, seed, number):
         return configs.build_loop(config, model)
 
     return {
+        "time scale": max(Drawn(seed, number).design.time_scale, SHORTEST),
         "faults": {fault: failed(loop(), seed, number, fault, False)[0] for fault in FAULTS},
         "stuck": failed(loop(), seed, number, "freezes", True),
         "troubles": {name: troubled(loop(), seed, number, name) for name in TROUBLES},
