@@ -83,7 +83,7 @@ def changed_after_the_records(gain):
 
 
 def test_it_backs_off_when_the_rig_disagrees_with_the_forecast():
-    result = changed_after_the_records(2.5)
+    result = changed_after_the_records(6)  # more than the estimator follows
     first, final = result.trials[0], result.final
     assert first.failure
     assert not final.failure

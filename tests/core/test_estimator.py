@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import rigs
 from ddeso_core import Observer
+from population import judge, learning
 
 BAND = (-0.2, 0.3, 1.0, 1.0)
 SEEDS = st.sampled_from(range(4))
@@ -67,3 +68,12 @@ def test_a_periodic_load_is_found_and_then_forgotten(seed, size, period):
     assert abs(amplitude) == pytest.approx(size, rel=0.1)
     assert rig.run(800).actuator == rig.model.actuator
     assert not rig.observer.outlook.tones
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", range(6))
+def test_on_a_drawn_rig_learning_does_no_harm(number):
+    found = judge.judge(0, number, learning.judged)
+    assert not found["stopped"], found
+    if "harm" in found:  # or else the loop without learning is stopped too
+        assert np.less_equal(found["harm"], (1.1, 1.5)).all(), found

@@ -60,6 +60,15 @@ def test_a_changed_reference_starts_afresh_without_a_bump():
     assert ours[-1] < plain[-1] / 2
 
 
+def test_a_correction_ends_with_the_load_that_it_cancelled():
+    def load(k):
+        return 0.05 * np.sin(2 * np.pi * k / PERIOD) * (k < 8 * PERIOD)
+
+    ours, never = (cycles(path(14), gain=1, **own)[0] for own in ({"load": load}, {}))
+    assert ours[7] < ours[1] / 2
+    assert ours[11] < 1.2 * never[1]
+
+
 def test_a_load_that_comes_once_is_not_repeated():
     errors, _ = cycles(path(14), load=lambda k: 0.15 * (10.2 * PERIOD < k < 10.5 * PERIOD))
     assert errors[10] > errors[1] >= 0.9 * errors[11:].max()

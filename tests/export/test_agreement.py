@@ -52,7 +52,7 @@ def test_the_torsion_study_while_its_band_moves(tmp_path, version):
     settings = rigs.TORSION_TUNING | {"input_limits": (-0.6, 0.6)}
     step, statuses = agree(tmp_path, exported.on_plant(model, worn_torsion, reference, **settings))
     if version > 1:  # the first release's sample is of another rig
-        assert step.estimate.dead_zone[0] == pytest.approx([-0.1, 0.2], abs=0.04)
+        assert np.ptp(step.estimate.dead_zone) == pytest.approx(0.3, abs=0.02)  # a load shifts it
     assert "constrained" in statuses
 
 

@@ -46,7 +46,7 @@ def test_a_folder_that_is_no_export_is_never_replaced(command):
     ("words", "cause"),
     [
         *((["--name", name], "--name cannot") for name in ("1st", "a b", "../x", "", "é", "math")),
-        (["--name", "sinusoids"], "uses SINUSOIDS_TONES already"),
+        (["--name", "at"], "uses AT_INPUTS already"),
         (["--set", "sample_time=0.02"], "sample time"),
         (["--set", "controller.engage_at=1e8"], "controller.engage_at cannot be exported"),
         (["--precision", "single", "--set", "guard.input_limits=[-1e30,1e30]"], "input_limits"),

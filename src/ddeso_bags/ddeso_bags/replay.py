@@ -133,7 +133,7 @@ def _steps(run: Run, model: Model) -> Iterator[Step]:
             cue["settings"], settings = settings, ""
         comparable = step >= memory + max(observer.incomplete_at, controller.incomplete_at)
         if earlier and cue and cue["status"] == "filling":  # where this release controls at once
-            filled_at = step + model.past
+            filled_at = step + model.past + 1
         comparable &= step > filled_at
         # Without its estimates, nothing shows whether the observer started anew.
         late, d_hat = observer.incomplete_at > -np.inf or (late and not estimates), None

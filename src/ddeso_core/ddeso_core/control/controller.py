@@ -350,6 +350,7 @@ class Controller(Rebuilt):
         elif actuator is not self.actuators:
             if [chain.change for chain in actuator] != [chain.change for chain in self.actuators]:
                 self._rescale(actuator, y)
+            self._repeats.restart()
             self._use(actuator)
         before, self._d_hat = self._d_hat, d_hat
         if d_hat is None or before is None:

@@ -15,10 +15,7 @@ from ddeso_core.arrays import Array
 from ddeso_core.model import Model
 
 CHUNK = 16  # steps that are taken at once
-FIRST_SEARCH, LONGEST = (
-    1024,
-    16384,
-)  # steps: the longest cycle that is looked for at first, and ever
+FIRST_SEARCH, LONGEST = 1024, 16384  # steps in the longest cycle sought: at first, and ever
 MOST_CANDIDATES = 8
 ALIKE = 0.6  # of the reference's largest step: a cycle need not be a whole number of steps
 JUMP = 0.15  # of its range in one step: the error then comes from the limits, and cannot be learned
@@ -75,6 +72,11 @@ class Repeats:
         self._share, self._cycle = 0.0, 0
         self._search(FIRST_SEARCH)
 
+    def restart(self) -> None:
+        """Fades the correction out, as after a change of the rig, and waits for a fresh cycle."""
+        if self.period:
+            self._plain, self._due = None, self._steps + 3 * self.period // 2
+
     def _search(self, longest: int) -> None:
         self.period, self._longest, self._pause, self._since = 0, longest, 1, self._steps
         self._pattern: Array | None = None
@@ -130,11 +132,8 @@ class Repeats:
                 pattern = self._reference(CHUNK)
                 steps = np.abs(np.diff(pattern, axis=0)).max(axis=0)
                 if (steps < np.ptp(pattern, axis=0) / 2).any():
-                    self._pattern, self._since, self._alike = (
-                        pattern,
-                        self._steps,
-                        ALIKE * steps + 1e-9 * steps.max(),
-                    )
+                    self._pattern, self._since = pattern, self._steps
+                    self._alike = ALIKE * steps + 1e-9 * steps.max()
             return
         if self._shortest <= age <= self._longest and len(self._candidates) < MOST_CANDIDATES:
             stretches = sliding_window_view(self._reference(2 * CHUNK - 1), CHUNK, axis=0)
@@ -157,18 +156,15 @@ class Repeats:
     def _follow(self) -> None:
         """Once a cycle, judges whether to learn. It goes on only while that helps."""
         period = self.period
-        if (
-            np.abs(self._reference(CHUNK) - self._reference(CHUNK, period)) > self._alike_later
-        ).any():
+        apart = np.abs(self._reference(CHUNK) - self._reference(CHUNK, period))
+        if (apart > self._alike_later).any():
             self._search(FIRST_SEARCH)
             return
         if self._steps < self._due:
             return
         self._due += period
-        errors, moves = (
-            self._errors(period - 1),
-            np.diff(self._recent(period)[:, : self._inputs], axis=0),
-        )
+        errors = self._errors(period - 1)
+        moves = np.diff(self._recent(period)[:, : self._inputs], axis=0)
         error = self._size(errors)
         travel = float((np.abs(moves).mean(axis=0) / self._spans).max())
         now = Cycle(error, travel, np.abs(errors).max(axis=0))
@@ -177,12 +173,20 @@ class Repeats:
             if error > HELPS * plain.error or travel > BUSIER * plain.travel + CALM:
                 self._plain, self._due = None, self._due + self._pause * period
                 self._pause *= BACKOFF
+            elif self._is_stale(errors):
+                self.restart()
             elif error < plain.error / 2:
                 self._pause = 1
         elif error > VISIBLE:
             earlier = self._errors(period // 2, period)  # the first half may hold the start
             if self._size(errors[-len(earlier) :] - earlier) < REPEATS * error:
                 self._plain = now
+
+    def _is_stale(self, errors: Array) -> bool:
+        """Whether these errors are the correction's own, since what it cancelled has ended."""
+        given = self._corrections[: -self._horizon][-len(errors) :]
+        errors = errors[len(errors) - len(given) :]
+        return len(given) > 0 and self._size(errors + given) < self._size(errors)
 
     def _size(self, errors: Array) -> float:
         return float((np.abs(errors).mean(axis=0) / self._tolerances).max())

@@ -203,12 +203,9 @@ class Estimator:
     def _tolerated(self, window: Window, residual: Array) -> Array:
         """The square of a residual that means nothing, in each weighed row."""
         squares = self.floors + (MODEL_ERROR * window.motion[:, : residual.shape[1]]) ** 2
-        if self._inertias and (
-            self._changed or self.fit.guess is not self.trusted
-        ):  # it amplifies both
-            squares *= (
-                1 + np.maximum(self.trusted, self.fit.guess).clip(0)[self._inertias, None]
-            ) ** 2
+        if self._inertias and (self._changed or self.fit.guess is not self.trusted):
+            more = np.maximum(self.trusted, self.fit.guess).clip(0)[self._inertias, None]
+            squares *= (1 + more) ** 2  # a larger inertia amplifies both
         for i, unclear in window.unclear.items():
             squares[i] += unclear**2 * (self.slacks[i] ** 2 + (STUCK * residual[i]) ** 2)
         if self._seen <= self.bank.depth:

@@ -16,7 +16,7 @@ from ddeso_core.estimation.terms import Term
 from ddeso_core.estimation.terms.term import FAST, STEADY
 
 MEMORY = 25.0  # readings
-INCONSISTENT, HOPELESS = 0.15, 0.45  # shares of the evidence that the best hypothesis leaves
+INCONSISTENT, HOPELESS = 0.1, 0.45  # shares of the evidence that the best hypothesis leaves
 FLUSH = 0.3  # of hopeless evidence, is forgotten in a block
 PRIOR = 0.01  # of the evidence: the price of a large change of a parameter
 UNNEEDED = 0.01  # of the evidence: a parameter that explains less stays as it is
@@ -30,6 +30,7 @@ LEFT, AT_BEST = 0.12, 0.01  # the evidence; below the second, all fits count as 
 OF_MOTION = 0.15  # the motion, since a rig that hardly answers explains any load that is rejected
 STALLS = 0.03  # the evidence again: to be the best, while the rig has not yet moved
 OF_NOTCH = 0.3  # what a steady sinusoid leaves
+SPARSE = 5.0  # blocks for each reading: evidence that comes so seldom is no steady sinusoid
 PAIR = 2.5  # a pair must fit so much better to be the best
 LATER = 0.2  # the same to be the best, for each place that a kind stands later among the terms
 
@@ -161,7 +162,7 @@ class LeastSquares:
         self.guess, share, allowed = values[best], left.item(best) / total, LEFT * total
         if not own.are_loads[best]:
             allowed = min(allowed, OF_MOTION * moved.item(best))
-            if not (grows and own.rivals[best] <= STEADY):
+            if blocks < SPARSE * total and not (grows and own.rivals[best] <= STEADY):
                 allowed = min(allowed, OF_NOTCH * (notched + slow * (own.rivals[best] == FAST)))
         changes = np.count_nonzero(self.guess != trusted)
         enough = (

@@ -113,7 +113,8 @@ static void find_regressors(ddeso_state *state)
             EACH_ROW(i, r)
             {
                 const real unclear = own->turns[ddeso_term_input[k]].unclear[r];
-                if ((is_edge || ddeso_term[k] <= TERM_PLAY) && unclear >= TERM_STALLED) rows[i][r] = 0;
+                const real most = ddeso_term[k] < TERM_PLAY ? TERM_STUCK : TERM_STALLED;
+                if ((is_edge || ddeso_term[k] <= TERM_PLAY) && unclear >= most) rows[i][r] = 0;
             }
 #endif
         }

@@ -140,7 +140,8 @@ int ddeso_fit(ddeso_estimator *own, int grows)
     if (!ddeso_is_load[best]) {
         const real notched = own->sums[SUM_NOTCHED] + (rival == TERM_FAST ? own->sums[SUM_SLOW] : 0);
         allowed = smaller(allowed, LEAST_SQUARES_OF_MOTION * moved);
-        if (!(grows && rival <= TERM_STEADY)) allowed = smaller(allowed, LEAST_SQUARES_OF_NOTCH * notched);
+        if (own->sums[SUM_BLOCKS] < LEAST_SQUARES_SPARSE * total && !(grows && rival <= TERM_STEADY))
+            allowed = smaller(allowed, LEAST_SQUARES_OF_NOTCH * notched);
     }
     const int has_lasted = !ddeso_drifts[best] || own->sums[SUM_BLOCKS] >= LEAST_SQUARES_LASTING;
     real enough = LEAST_SQUARES_ENOUGH;

@@ -127,7 +127,7 @@ def _fraction_unit(whole: Signal, part: Signal) -> str:
     both = both[np.isfinite(both).all(axis=1)]
     seconds, fractions = np.diff(both, axis=0).T
     units = [unit for unit, scale in _SCALES.items() if np.all(both[:, 1] * scale < 1)]
-    if not (units and seconds.any()):
+    if not (units and np.diff(seconds).any()):  # even steps need no fraction
         return ""
     steps = seconds + fractions * _SCALES[units[0]]
     usual = np.median(steps)

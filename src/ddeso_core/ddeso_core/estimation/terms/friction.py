@@ -2,7 +2,7 @@
 
 from ddeso_core.actuators import Chain
 from ddeso_core.arrays import Array
-from ddeso_core.estimation.terms.term import Term, Window
+from ddeso_core.estimation.terms.term import STUCK, Term, Window
 from ddeso_core.model import Model
 
 MOST = 5.0  # times the size in the records
@@ -20,7 +20,7 @@ class FrictionLevel(Term):
 
     def regressors(self, window: Window, trusted: Array) -> Array:
         rows = window.rows(self.channel, -window.directions[self.channel][None])
-        return window.outside_turns(self.channel, rows)
+        return window.outside_turns(self.channel, rows, STUCK)  # a brief turn shows it best
 
     def effect(self, window: Window, values: Array) -> Array:
         return window.rows(self.channel, -values[0] * window.directions[self.channel])

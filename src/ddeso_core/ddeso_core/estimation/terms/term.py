@@ -13,6 +13,7 @@ from ddeso_core.model import Model
 # Periodic loads: those that the longest time scale does not show, those that do not grow, and all.
 FAST, STEADY, ANY = range(3)
 STALLED = 0.02  # of a row's steps: with more in which the direction is unclear, it holds a turn
+STUCK = 0.25  # with more than this, the rig has stood for much of it
 
 
 class Window:
@@ -60,10 +61,10 @@ class Window:
             signal.shape[:-1] + taps.shape[:2]
         )
 
-    def outside_turns(self, channel: int, rows: Array) -> Array:
+    def outside_turns(self, channel: int, rows: Array, most: float = STALLED) -> Array:
         """Clears the weighed rows in which this input's friction or play may explain anything."""
         if (unclear := self.unclear.get(channel)) is not None:
-            rows[..., : len(unclear)] *= unclear < STALLED
+            rows[..., : len(unclear)] *= unclear < most
         return rows
 
 
