@@ -71,6 +71,13 @@ def test_a_periodic_load_is_found_and_then_forgotten(seed, size, period):
 
 
 @pytest.mark.slow
+def test_a_gain_that_a_rig_with_an_unstable_zero_cannot_bear_is_taken_back():
+    found = judge.judge(2, 24, lambda *own: learning.judged(*own, run=2))
+    assert "payload" in found["case"]
+    assert max(found["remains"]) < 1.2, found
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("number", range(6))
 def test_on_a_drawn_rig_learning_does_no_harm(number):
     found = judge.judge(0, number, learning.judged)

@@ -90,6 +90,7 @@ class Estimator:
         self._trust(self.trusted)
         self.load, self._peaks = np.zeros(self._model.inputs), np.zeros_like(self.floors)
         self._window: Window | None = None
+        self._most = self.fit.highest.copy()
         self.notch.reset()
         for tracker in self.sinusoids:
             tracker.reset()
@@ -145,6 +146,9 @@ class Estimator:
         squares, tolerated = residual**2, self._tolerated(window, residual)
         self.notch.keep(residual)
         if self._changed and self._has_returned(window, tolerated):
+            if self._size > LARGEST**2:  # the loop has not borne this gain
+                raised = [k for k in self._inertias if self.trusted[k] > 0]
+                self._most[raised] = self.trusted[raised] / 2
             self._trust(np.zeros_like(self.trusted))
             return
         surprising = squares > tolerated
@@ -179,7 +183,7 @@ class Estimator:
         """Trusts the best hypothesis, if the evidence is enough."""
         is_due, self._is_due = self._is_due, False
         if is_due and self.fit.fit(self.trusted, grows=self._size > self._onset):
-            self._trust(self.fit.guess)
+            self._trust(np.minimum(self.fit.guess, self._most))
 
     def _signals(self, window: Window) -> Array:
         columns = [term.regressors(window, values) for term, values in self.split()]
@@ -213,10 +217,11 @@ class Estimator:
         return np.asarray(squares)
 
     def _has_returned(self, window: Window, tolerated: Array) -> bool:
-        """Whether the records' values fit far better, which a periodic load may hide."""
+        """Whether the records' values fit far better, or any better in a swing that is no load."""
         count = tolerated.shape[1]
         squares = np.array([self._left[:, :count], window.mismatch[:, :count]]) ** 2
         both = squares[0] + squares[1]
         more = (squares * (both / (tolerated + both) ** 2)).sum(axis=1).dot(self.bank.weights)
         self._against = (math.exp(-more.sum() / RECENT) * np.array(self._against) + more).tolist()
-        return self._against[0] > TO_RETURN and self._against[1] < BETTER * self._against[0]
+        better = 1.0 if self._size > LARGEST**2 else BETTER  # the trusted values may cause that
+        return self._against[0] > TO_RETURN and self._against[1] < better * self._against[0]

@@ -96,7 +96,8 @@ static int has_returned(ddeso_estimator *own, real tolerated[][DDESO_WEIGHED])
     }
     const real kept = MATH(exp)(-(more[0] + more[1]) / ESTIMATOR_RECENT);
     for (int k = 0; k < 2; k++) own->against[k] = kept * own->against[k] + more[k];
-    return own->against[0] > ESTIMATOR_TO_RETURN && own->against[1] < ESTIMATOR_BETTER * own->against[0];
+    const real better = own->size > squared(ESTIMATOR_LARGEST) ? 1 : ESTIMATOR_BETTER;
+    return own->against[0] > ESTIMATOR_TO_RETURN && own->against[1] < better * own->against[0];
 }
 
 static void find_regressors(ddeso_state *state)
@@ -250,6 +251,9 @@ static void weigh_block(ddeso_state *state)
         is_awake |= squared(own->history[i][r]) > tolerated[i][r];
     }
     if (own->is_changed && has_returned(own, tolerated)) {
+        for (int k = 0; k < DDESO_PARAMETERS && own->size > squared(ESTIMATOR_LARGEST); k++) {
+            if (ddeso_term[k] == TERM_INERTIA && own->trusted[k] > 0) own->most[k] = own->trusted[k] / 2;
+        }
         clear(own->guess, DDESO_PARAMETERS);
         ddeso_trust(state, own->guess);
         return;
@@ -268,6 +272,9 @@ static void weigh_block(ddeso_state *state)
     if (!is_finite(evidence(own) + own->sums[SUM_NOTCHED])) {
         ddeso_estimator_reset(state);
     } else if (evidence(own) > ESTIMATOR_NOTHING && ddeso_fit(own, own->size > own->onset)) {
+        for (int k = 0; k < DDESO_PARAMETERS; k++) {
+            if (own->most[k] > 0) own->guess[k] = smaller(own->guess[k], own->most[k]);
+        }
         ddeso_trust(state, own->guess);
     }
 }
@@ -275,6 +282,7 @@ static void weigh_block(ddeso_state *state)
 void ddeso_estimator_reset(ddeso_state *state)
 {
     ddeso_estimator *own = &state->estimator;
+    ddeso_zero(own->most, sizeof own->most);
     ddeso_zero(own->peaks, sizeof own->peaks);
     ddeso_zero(own->notch, sizeof own->notch);
     ddeso_zero(own->history, sizeof own->history);

@@ -165,6 +165,7 @@ typedef struct {
 typedef struct {
     ddeso_real trusted[DDESO_PARAMETERS], guess[DDESO_PARAMETERS];
     ddeso_real moments[DDESO_SIGNALS * (DDESO_SIGNALS + 1) / 2], sums[4];
+    ddeso_real most[DDESO_PARAMETERS]; /* half of an inertia that the loop has not borne, or 0 */
     ddeso_real against[2];            /* readings against the trusted values, and the records' */
     ddeso_real size, onset, readings; /* of the residual: now, and as it began; so far */
     ddeso_real peaks[DDESO_INPUTS][DDESO_WEIGHED];
