@@ -7,7 +7,7 @@ from ddeso_core.copying import Rebuilt
 
 ROUNDING = 1e-11  # of a broken limit, where w is near one
 LARGEST_INVERSE = 1e5  # limits that are more nearly parallel would lose over 1e-10 to rounding
-TRIES = 6  # after which a solver is quicker
+TRIES = 12  # after which a solver is quicker
 REMEMBERED = 2**17  # numbers, which is one megabyte
 
 
