@@ -10,6 +10,8 @@ from ddeso_config import config as configs
 from ddeso_ident.commissioning import commission
 from odd_rigs import configured
 
+pytestmark = pytest.mark.slow
+
 BOARD = """
 from plant_sim import gallery
 

@@ -8,6 +8,8 @@ from commissioned import injected_sensitivity, run, tuned
 from ddeso_core import Model
 from plant_sim.gallery import RIGS, by_hand
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", ["LiftArm", "ConicalTank"])
 def test_the_records_reach_both_ends_of_the_reference(name):

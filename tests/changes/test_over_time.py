@@ -8,6 +8,8 @@ from commissioned import changed, level, run
 from ddeso_core.estimation.swings import Swings
 from plant_sim.gallery import RIGS, by_hand
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("name", "wave", "what", "factor", "ramp"),

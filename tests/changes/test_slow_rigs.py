@@ -14,6 +14,8 @@ from ddeso_ident.commissioning import commission
 from odd_rigs import configured, linear
 from plant_sim.gallery import RIGS, by_hand
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("name", "seconds"), [("ConicalTank", 100), ("MixingTank", 35), ("Heater", 100)]

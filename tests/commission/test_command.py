@@ -17,6 +17,8 @@ from ddeso_ident.readers import read_records
 from plant_sim.gallery import Pendulum, StickyServo
 from spawning import board_trace, standin, wait
 
+pytestmark = pytest.mark.slow
+
 RIG = """
 from pathlib import Path
 from plant_sim.gallery import Valve

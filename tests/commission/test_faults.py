@@ -17,6 +17,8 @@ from odd_rigs import ODD, configured
 from other_rigs import ALL
 from plant_sim.gallery import CleanServo, SpeedController, StickyServo
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("kind", [StickyServo, SpeedController])

@@ -21,6 +21,8 @@ from plant_sim.gallery import Servo
 from population import judge
 from sharing import shared
 
+pytestmark = pytest.mark.slow
+
 POWER = [0, 100]
 
 

@@ -12,6 +12,8 @@ from faulty_rigs import recorded
 from odd_rigs import ODD, configured, linear
 from plant_sim.gallery import RIGS, CleanServo, Pendulum
 
+pytestmark = pytest.mark.slow
+
 SERVO = [2], [0.05, 1, 0]
 
 

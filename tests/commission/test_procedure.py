@@ -14,6 +14,8 @@ from ddeso_ident.validation.verdict import CAUTION, GOOD, Verdict
 from odd_rigs import ODD, configured
 from plant_sim.gallery import CoupledDrives, Pendulum, StickyServo, by_hand
 
+pytestmark = pytest.mark.slow
+
 
 def error_of(result, rig, kind):
     """The mean error of the tuned loop on a fresh rig, after its start."""

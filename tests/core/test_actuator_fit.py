@@ -14,6 +14,8 @@ from plant_sim.dead_zones import ActuatorMap, Band
 from plant_sim.gallery import by_hand
 from rigs import BAND, NO_BAND, actuator, identify_torsion, multilevel, record, torsion
 
+pytestmark = pytest.mark.slow
+
 TWO_BANDS = ((-0.1, 0.2, 1.25, 0.75), (-0.3, 0.15, 0.8, 1.2))
 
 

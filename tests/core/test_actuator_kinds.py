@@ -13,6 +13,8 @@ from ddeso_core.actuators import Band, Curve
 from other_rigs import ALL, model, records, run, weights
 from plant_sim.gallery import by_hand
 
+pytestmark = pytest.mark.slow
+
 SEED = 4  # one that the study does not use
 KINDS = {
     "SpeedController": ["band"],

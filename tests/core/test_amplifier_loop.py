@@ -7,6 +7,8 @@ import pytest
 
 import rigs
 
+pytestmark = pytest.mark.slow
+
 DURING, AFTER = slice(320, 400), slice(600, 800)
 modes = pytest.mark.parametrize("mode", ["off", "paper", "learned"])
 

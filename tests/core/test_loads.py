@@ -21,6 +21,8 @@ from ddeso_ident.tuning import margins
 from ddeso_rig import messages
 from plant_sim.gallery import RIGS, by_hand
 
+pytestmark = pytest.mark.slow
+
 
 def steps(k):
     return 0.1 * (0, -1, 0, 0.7)[k // 200]

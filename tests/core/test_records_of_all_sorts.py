@@ -14,6 +14,8 @@ from plant_sim.plant import Plant
 from plant_sim.torsion import TorsionRig
 from rigs import COUNT
 
+pytestmark = pytest.mark.slow
+
 
 def fast_torsion():
     return Plant(TorsionRig(0.002), {0: rigs.actuator((-0.18, 0.25))}, delay=True, resolution=COUNT)

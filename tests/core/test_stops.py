@@ -11,6 +11,8 @@ from ddeso_ident.commissioning import commission
 from owned_rigs import Heater, Wheel, configuration, held
 from population import judge, troubles
 
+pytestmark = pytest.mark.slow
+
 HOTEND = {"gain": 4, "lags": (150, 4), "noise": 0.08}
 
 

@@ -8,6 +8,8 @@ import rigs
 from ddeso_core import Observer
 from rigs import COUNT, DEGREE, NO_BAND, actuator, constant, run_torsion, sine, torsion
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(params=range(4))
 def varied(request):

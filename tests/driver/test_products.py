@@ -11,6 +11,8 @@ from ddeso_rig.board import board_settings
 from ddeso_rig.rig import Rig
 from ddeso_rig.wiring import check_wiring
 
+pytestmark = pytest.mark.slow
+
 PENDULUM = {"encoder_channels": [0, 1], "encoder_signs": [1, 1]}
 
 

@@ -11,6 +11,8 @@ from ddeso_rig.board import BoardError
 from ddeso_rig.rig import Rig
 from quanser_driver.outputs import SYSTEM_TICK
 
+pytestmark = pytest.mark.slow
+
 BUILT_IN = {"qube2": [2.0], "qube3": [2.0], "aero2": [3.0, -3.0]}
 SHIPPED = {"quanser": [2.0], **BUILT_IN}
 

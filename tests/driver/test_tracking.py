@@ -11,6 +11,8 @@ import pages
 from ddeso_config import config as configs
 from ddeso_config.trajectory import trajectory
 
+pytestmark = pytest.mark.slow
+
 
 def assert_no_offset(bench, name, seconds):
     """By the last run's true angles, over the quarter of each level that precedes the preview."""

@@ -12,6 +12,8 @@ from ddeso_config import config as configs
 from ddeso_core import Model
 from plant_sim.gallery import ACTUATOR_RIGS
 
+pytestmark = pytest.mark.slow
+
 TOOLS = ["gcc"]
 FORMAT_1 = Path(__file__).parents[1] / "released/samples/model.yaml"
 

@@ -12,6 +12,8 @@ import rigs
 from ddeso_config import config as configs
 from ddeso_export.folder import export
 
+pytestmark = pytest.mark.slow
+
 TOOLS = ["make", *exported.CROSS_TOOLS]
 ROOT = Path(__file__).parents[2]
 

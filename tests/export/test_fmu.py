@@ -16,6 +16,8 @@ from ddeso_config import config as configs
 from ddeso_rig import Rig
 from plant_sim.gallery import RIGS, by_hand
 
+pytestmark = pytest.mark.slow
+
 TOOLS = ["gcc"]
 EXAMPLE = Path(__file__).parents[2] / "examples/fmu/board.py"
 

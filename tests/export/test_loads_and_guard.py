@@ -10,6 +10,8 @@ from ddeso_config import config as configs
 from faulty_rigs import FAULTS, failing
 from plant_sim.gallery import RIGS, by_hand
 
+pytestmark = pytest.mark.slow
+
 TOOLS = ["gcc"]
 
 

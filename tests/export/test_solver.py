@@ -12,6 +12,8 @@ import exported
 import rigs
 from ddeso_core import identify
 
+pytestmark = pytest.mark.slow
+
 TOOLS = ["gcc"]
 SANITISED = ["-O0", *exported.SANITISED]
 exact = runpy.run_path(Path(__file__).parents[1] / "core/test_programme.py")

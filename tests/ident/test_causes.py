@@ -12,6 +12,8 @@ from faulty_rigs import CountedWheel, Stopped
 from odd_rigs import ODD
 from plant_sim.gallery import by_hand
 
+pytestmark = pytest.mark.slow
+
 
 def verdict_on(records):
     model = identify(records, 0.01, past=10)

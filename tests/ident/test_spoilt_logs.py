@@ -13,6 +13,8 @@ from ddeso_ident.validation import causes, spoilt_logs
 from ddeso_ident.validation.idle import without_idle
 from ddeso_ident.validation.measures import validate
 
+pytestmark = pytest.mark.slow
+
 N = 2400
 K = np.arange(N)
 RIGS = {  # a numerator, a denominator, the sensor's zero, noise and count, and the input's hold

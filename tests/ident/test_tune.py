@@ -12,6 +12,8 @@ from ddeso_ident.tuning import margins, search
 from ddeso_ident.tuning.operating_point import reference_steps
 from plant_sim.build import build_plant
 
+pytestmark = pytest.mark.slow
+
 CASES = {
     "torsion": (rigs.torsion, rigs.torsion_model, [0.5], 1.5),
     "amplifier": (lambda: rigs.amplifier(50, noise=0.005), rigs.amplifier_model, [5.0], 6e-4),

@@ -15,6 +15,8 @@ from ddeso_ident.validation.verdict import Verdict, judge
 from plant_sim.plant import Plant
 from plant_sim.torsion import TorsionRig
 
+pytestmark = pytest.mark.slow
+
 WINDOWS = ("--past", 15, "--observer-window", 15)
 
 

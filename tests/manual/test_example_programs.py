@@ -13,6 +13,8 @@ from nbclient import NotebookClient
 
 import pages
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = pages.ROOT / "examples"
 
 

@@ -16,6 +16,8 @@ from ddeso_spc.controller_node import ControllerNode
 from ddeso_spc.message_controller import MessageController
 from stepped import SINE
 
+pytestmark = pytest.mark.slow
+
 TIGHT = {"controller.input_limits": [-0.24, 0.24], "controller.move_limit": 0.3}
 
 

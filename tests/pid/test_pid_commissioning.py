@@ -14,6 +14,8 @@ from ddeso_rig import Rig, load_loop
 from odd_rigs import BRIEFLY, ODD, configured
 from plant_sim.gallery import CleanServo, Valve, by_hand
 
+pytestmark = pytest.mark.slow
+
 BEST = 5.7e-5  # m: benchmarks/baselines.py's PID for the Valve's sine, tuned on the true rig
 
 

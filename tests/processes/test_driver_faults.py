@@ -9,6 +9,8 @@ import pytest
 
 from spawning import board_trace, standin, wait
 
+pytestmark = pytest.mark.slow
+
 # A busy test machine can hold the driver up for longer than a lab machine may.
 PATIENT = ("--set=quanser.watchdog_timeout=20", "--set=guard.give_up_after=60")
 WAITING = {"clock": "commands"}  # the plant's time waits for each command, so none is missed

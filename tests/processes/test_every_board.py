@@ -13,6 +13,8 @@ import motor
 from spawning import board_trace, standin, wait
 from uno.rig import Uno
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 SUPPORT = Path(motor.__file__).parent
 WITHIN = 0.05  # s from the first missed command to the safe input

@@ -15,6 +15,8 @@ from ddeso_core import ConfigError
 from ddeso_rig import Rig, RunError, keeper
 from spawning import wait
 
+pytestmark = pytest.mark.slow
+
 DEVICE = """\
 import ctypes, os, pathlib, time
 HERE = pathlib.Path(__file__).parent

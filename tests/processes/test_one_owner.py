@@ -14,6 +14,8 @@ from ddeso_core import ConfigError
 from ddeso_rig.devices import class_names, port_name
 from spawning import DDESO, Process, wait
 
+pytestmark = pytest.mark.slow
+
 HOLDER = """\
 import pathlib, sys, time
 from ddeso_config import claim

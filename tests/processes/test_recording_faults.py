@@ -16,6 +16,8 @@ import rigs
 from ddeso_bags.recording import read_recording
 from spawning import wait
 
+pytestmark = pytest.mark.slow
+
 OLD = Path(__file__).parents[1] / "tools/samples/bag_v1"
 
 

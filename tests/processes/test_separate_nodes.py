@@ -14,6 +14,8 @@ from ddeso_config.trajectory import trajectory
 from plant_sim.build import build_plant
 from stepped import SINE
 
+pytestmark = pytest.mark.slow
+
 LOOP = ("simulator", "observer", "controller", "reference")
 NOISY = {
     "config": "torsion",

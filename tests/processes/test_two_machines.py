@@ -15,6 +15,8 @@ import rigs
 from spawning import board_trace, standin, wait
 from stepped import SINE
 
+pytestmark = pytest.mark.slow
+
 ADDRESSES = {"rig": "192.0.2.1", "desk": "192.0.2.2"}
 
 

@@ -10,6 +10,8 @@ import motor
 from ddeso_runtime.lifeline import VARIABLE, Lifeline
 from spawning import PATIENCE, wait
 
+pytestmark = pytest.mark.slow
+
 LAUNCHER = (
     "import time; from ddeso_runtime.lifeline import Lifeline\n"
     "line = Lifeline(); print(*line.environment.values(), flush=True); time.sleep(600)"

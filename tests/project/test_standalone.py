@@ -11,6 +11,8 @@ import pytest
 
 from plant_sim.gallery import CleanServo
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 UV = Path(sys.executable).with_name("uv")
 

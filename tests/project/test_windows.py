@@ -13,6 +13,8 @@ from ddeso_core import Model
 from scoped import ask
 from spawning import Processes, wait
 
+pytestmark = pytest.mark.slow
+
 BOARD = """
 import sys
 from pathlib import Path

@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 from ddeso_core.errors import DataError
 from ddeso_ident.readers import read_records
 
+pytestmark = pytest.mark.slow
+
 quick = settings(max_examples=150, derandomize=True, deadline=None, database=None)
 ROUNDS = int(os.environ.get("DDESO_FUZZ_ROUNDS", "15"))  # for each sample; raise it by hand
 SAMPLES = [

@@ -11,6 +11,8 @@ from ddeso_bags.recording import read_recording
 from ddeso_bags.timeline import described
 from ddeso_report import causes, finding
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def judged(ddeso, model_path):

@@ -11,6 +11,8 @@ from scipy.io import loadmat
 import browsing
 from ddeso_report import exports, page
 
+pytestmark = pytest.mark.slow
+
 SHAKEN = """
 import math
 from ddeso_core import FittedRig, Model

@@ -16,6 +16,8 @@ from ddeso_core import ConfigError
 from ddeso_rig import Rig, RunError
 from spawning import wait
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 ROBOT = (EXAMPLES / "ros2_control/robot.yaml", "--set=joint_states.timeout=20")
 

@@ -12,6 +12,8 @@ from ddeso_core import ConfigError
 from ddeso_rig import Rig, RunError
 from spawning import wait
 
+pytestmark = pytest.mark.slow
+
 CLASS = """\
 import json, pathlib, sys, time
 HERE = pathlib.Path(__file__).parent

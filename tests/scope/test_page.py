@@ -16,7 +16,7 @@ from ddeso_scope.server import Server
 from scoped import feed, measurement
 from spawning import wait
 
-pytestmark = pytest.mark.skipif(bool(browsing.MISSING), reason=browsing.MISSING)
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(bool(browsing.MISSING), reason=browsing.MISSING)]
 
 
 @pytest.fixture(scope="module")

@@ -18,6 +18,8 @@ from ddeso_scope import companion, node
 from scoped import ask
 from spawning import wait
 
+pytestmark = pytest.mark.slow
+
 BOARD = """
 import time
 from pathlib import Path

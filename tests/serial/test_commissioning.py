@@ -12,6 +12,8 @@ from ddeso_bags.timeline import timeline
 from ddeso_config import config as configs
 from uno.rig import Uno
 
+pytestmark = pytest.mark.slow
+
 PAGE = Path(__file__).parents[2] / "docs/boards/serial.md"
 COUNT = 2 * np.pi / 1920
 

@@ -13,6 +13,8 @@ from ddeso_rig.rig import Rig
 from spawning import PATIENCE, wait
 from uno.rig import Uno
 
+pytestmark = pytest.mark.slow
+
 COUNT = 2 * np.pi / 1920
 # The safe input, and one that turns the motor.
 INPUTS = {"direction": (0, 3), "two_pwm": (0, -3), "duty": (50, 62.5), "pulse": (1500, 1625)}

@@ -1,6 +1,10 @@
 """docs/bags.md runs as it is written."""
 
+import pytest
+
 import pages
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_page_runs(ddeso, tmp_path):

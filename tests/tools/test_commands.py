@@ -14,6 +14,8 @@ from ddeso_bags.timeline import timeline
 from ddeso_config import config as configs
 from ddeso_core import Model
 
+pytestmark = pytest.mark.slow
+
 SAMPLES = Path(__file__).with_name("samples")
 
 

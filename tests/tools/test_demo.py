@@ -5,6 +5,8 @@ import pytest
 from ddeso_bags.recording import read_recording
 from ddeso_bags.timeline import timeline
 
+pytestmark = pytest.mark.slow
+
 SHORT = "[{kind: multilevel, levels: [-1.5, 1.5], hold: 4, samples: 2000}]"
 
 

@@ -11,6 +11,8 @@ from ddeso_bags.recorder_node import RecorderNode
 from ddeso_bags.recording import read_recording
 from ddeso_tools.commands.tune import TUNED
 
+pytestmark = pytest.mark.slow
+
 SAMPLE = Path(__file__).with_name("samples") / "bag_v1"
 SEGMENTS = {"excitation.segments": [{"kind": "binary", "levels": [-1, 1], "samples": 50}]}
 

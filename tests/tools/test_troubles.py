@@ -11,6 +11,8 @@ from ddeso_bags.recording import read_recording
 from ddeso_config import config as configs
 from ddeso_rig.guard import Guard
 
+pytestmark = pytest.mark.slow
+
 TRANSPORTS = pytest.mark.parametrize("transport", [[], ["--no-ros"]], ids=["ROS", "no ROS"])
 
 

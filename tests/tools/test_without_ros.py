@@ -26,6 +26,8 @@ from odd_rigs import BRIEFLY
 from plant_sim.gallery import StickyServo
 from spawning import DDESO, PATIENCE, board_trace, standin, wait
 
+pytestmark = pytest.mark.slow
+
 SHORT = "--set=excitation.segments=[{kind: multilevel, levels: [-1, 1], hold: 4, samples: 300}]"
 HARDWARE = [
     *("--no-ros", "--set=plant=python", f"--set=python.board={motor.__file__}:ArmBoard"),
