@@ -179,3 +179,9 @@ def test_a_fault_in_ddeso_ends_at_the_safe_input_with_one_sentence_and_a_file(
 def test_a_setting_that_would_overflow_is_refused_before_the_rig_moves(servo, tmp_path, setting):
     assert setting.partition("=")[0].rpartition(".")[2] in servo("--set", setting, status=2).err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_drifting_room_that_looks_like_a_long_delay_ends_without_a_traceback():
+    found = judge.judge(7, 280)
+    assert "drifts" in found["title"]
+    assert "crash" not in found, found["crash"]

@@ -90,6 +90,18 @@ def test_on_a_drawn_rig_every_fault_is_stopped_and_no_trouble_is(number):
     assert not any(found["troubles"].values()), found
 
 
+@pytest.mark.parametrize("number", [54, 90])
+def test_a_weaker_rig_whose_safe_input_is_far_from_zero_is_not_stopped(number):
+    def weakened(model, config, *rig):
+        own = configs.build_loop(config, model)
+        status = troubles.troubled(own, *rig, "0.3 of the gain")
+        return {"status": status, "weight": own.estimate.change[0, 2]}
+
+    found = judge.judge(7, number, weakened)
+    assert found["weight"] > 2
+    assert not found["status"]
+
+
 def first_stuck(readings, idle=False):
     own = Stillness()
     return next((k for k, y in enumerate(readings) if own.is_stuck(float(y), idle)), None)

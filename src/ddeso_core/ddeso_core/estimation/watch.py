@@ -280,7 +280,8 @@ class Watch:
         rows, inputs = np.array(self._rows), len(self._inputs)
         y, v = rows[-1, inputs:], self._actuator.effective(rows[:, :inputs])
         gains, (inertia, _, weight) = self._actuator.gains(y.tolist()), known.changes.T
-        still = weight * (own.load + own.spring @ y - self._actuator.loads(y.tolist())) / gains
+        still = (own.load + own.spring @ y - self._actuator.loads(y.tolist())) / gains
+        still = own.idle + weight * (still - own.idle)
         each = (own.motion[i] * (rows[:, inputs:] - y)).sum(axis=0) * inertia[i] / gains[i]
         headway, push = float(each.sum()), float(np.vdot(own.mean[i], v - still))
         return push, headway, each.item(own.output[i]) if inputs > 1 else headway

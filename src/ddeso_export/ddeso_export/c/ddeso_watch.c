@@ -28,7 +28,8 @@ static balance balance_of(const ddeso_state *state, int i)
     for (int c = 0; c < DDESO_INPUTS; c++) {
         const real weight = state->is_learned ? state->actuator[c].factors.weight : 1;
         const real held = ddeso_holding(c, y) - ddeso_mapped_load(c, y);
-        const real still = weight * held / ddeso_mapped_gain(c, y);
+        const real idle = ddeso_watch_idle[c];
+        const real still = idle + weight * (held / ddeso_mapped_gain(c, y) - idle);
         for (int k = 0; k < DDESO_WATCHED; k++) {
             const real v = ddeso_as_fitted(c, observer->samples[c][first + k]);
             found.push += ddeso_watch_mean[i][k][c] * (v - still);

@@ -85,6 +85,7 @@ def estimated(
         time_to(own, 2 * margin[shown], RISE),
         2 * time_to(own, np.minimum(visible, margin / 4)[shown], RISE / 4) - plant.delay // 2,
         SHORTEST_RESPONSE,
+        plant.delay,
     )
     time = min(time, max(len(u) // 2, 2 * plant.delay + SHORTEST_RESPONSE))
 
