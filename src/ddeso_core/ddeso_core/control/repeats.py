@@ -72,17 +72,17 @@ class Repeats:
         self._share, self._cycle = 0.0, 0
         self._search(FIRST_SEARCH)
 
-    def restart(self) -> None:
-        """Fades the correction out, as after a change of the rig, and waits for a fresh cycle."""
-        if self.period:
-            self._plain, self._due = None, self._steps + 3 * self.period // 2
-
     def _search(self, longest: int) -> None:
         self.period, self._longest, self._pause, self._since = 0, longest, 1, self._steps
         self._pattern: Array | None = None
         self._candidates: list[int] = []
         self._plain: Cycle | None = None
         self._peaks = np.full(self._outputs, np.inf)
+
+    def restart(self) -> None:
+        """Fades the correction out, as after a change of the rig, and waits for a fresh cycle."""
+        if self.period:
+            self._plain, self._due = None, self._steps + 3 * self.period // 2
 
     def take(self, u: list[float], y: list[float], rows: Array | None) -> None:
         """Takes a step, and corrects its `(horizon, outputs)` rows. A step may have none."""
