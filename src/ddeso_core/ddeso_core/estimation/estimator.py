@@ -146,9 +146,8 @@ class Estimator:
         squares, tolerated = residual**2, self._tolerated(window, residual)
         self.notch.keep(residual)
         if self._changed and self._has_returned(window, tolerated):
-            if self._size > LARGEST**2:  # the loop has not borne this gain
-                raised = [k for k in self._inertias if self.trusted[k] > 0]
-                self._most[raised] = self.trusted[raised] / 2
+            suspects = self._suspects()
+            self._most[suspects] = self.trusted[suspects] / 2
             self._trust(np.zeros_like(self.trusted))
             return
         surprising = squares > tolerated
@@ -216,12 +215,16 @@ class Estimator:
             squares += (self.bank.reach >= self._seen) * UNKNOWN * self._spans**2
         return np.asarray(squares)
 
+    def _suspects(self) -> list[int]:
+        """The inertias that have raised the loop's gain, in a swing too large to be a load's."""
+        return [k for k in self._inertias if self.trusted[k] > 0 and self._size > LARGEST**2]
+
     def _has_returned(self, window: Window, tolerated: Array) -> bool:
-        """Whether the records' values fit far better, or any better in a swing that is no load."""
+        """Whether the records' values fit far better, or any better than those under suspicion."""
         count = tolerated.shape[1]
         squares = np.array([self._left[:, :count], window.mismatch[:, :count]]) ** 2
         both = squares[0] + squares[1]
         more = (squares * (both / (tolerated + both) ** 2)).sum(axis=1).dot(self.bank.weights)
         self._against = (math.exp(-more.sum() / RECENT) * np.array(self._against) + more).tolist()
-        better = 1.0 if self._size > LARGEST**2 else BETTER  # the trusted values may cause that
+        better = 1.0 if self._suspects() else BETTER
         return self._against[0] > TO_RETURN and self._against[1] < better * self._against[0]

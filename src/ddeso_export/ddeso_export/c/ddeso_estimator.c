@@ -12,6 +12,12 @@
 
 static real squared(real a) { return a * a; }
 
+/* An inertia that has raised the loop's gain, in a swing too large to be a load's. */
+static int is_suspect(const ddeso_estimator *own, int k)
+{
+    return ddeso_term[k] == TERM_INERTIA && own->trusted[k] > 0 && own->size > squared(ESTIMATOR_LARGEST);
+}
+
 void ddeso_trust(ddeso_state *state, const real *values)
 {
     ddeso_estimator *own = &state->estimator;
@@ -96,7 +102,8 @@ static int has_returned(ddeso_estimator *own, real tolerated[][DDESO_WEIGHED])
     }
     const real kept = MATH(exp)(-(more[0] + more[1]) / ESTIMATOR_RECENT);
     for (int k = 0; k < 2; k++) own->against[k] = kept * own->against[k] + more[k];
-    const real better = own->size > squared(ESTIMATOR_LARGEST) ? 1 : ESTIMATOR_BETTER;
+    real better = ESTIMATOR_BETTER;
+    for (int k = 0; k < DDESO_PARAMETERS; k++) better = is_suspect(own, k) ? 1 : better;
     return own->against[0] > ESTIMATOR_TO_RETURN && own->against[1] < better * own->against[0];
 }
 
@@ -251,8 +258,8 @@ static void weigh_block(ddeso_state *state)
         is_awake |= squared(own->history[i][r]) > tolerated[i][r];
     }
     if (own->is_changed && has_returned(own, tolerated)) {
-        for (int k = 0; k < DDESO_PARAMETERS && own->size > squared(ESTIMATOR_LARGEST); k++) {
-            if (ddeso_term[k] == TERM_INERTIA && own->trusted[k] > 0) own->most[k] = own->trusted[k] / 2;
+        for (int k = 0; k < DDESO_PARAMETERS; k++) {
+            if (is_suspect(own, k)) own->most[k] = own->trusted[k] / 2;
         }
         clear(own->guess, DDESO_PARAMETERS);
         ddeso_trust(state, own->guess);
