@@ -31,7 +31,7 @@ population: install $(VENV)/.test
 	$(MEASURE) benchmarks/population_study.py --seed $(SEED) --count $(COUNT)
 
 results: install $(VENV)/.bench $(VENV)/.test
-	$(MEASURE) benchmarks/population_study.py --seed 7 --count 300 --write
+	$(MEASURE) benchmarks/population_study.py --seed 8 --count 300 --write
 	$(MEASURE) benchmarks/results.py $(if $(DATA),--data "$(DATA)")
 	for study in stand_in reference load actuator change; do \
 	  $(MEASURE) benchmarks/$${study}_study.py --seeds $(SEEDS) || exit; done
