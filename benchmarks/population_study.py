@@ -142,7 +142,8 @@ delay. Three figures are the median, the 95th percentile and the worst.
 ### Stops on rigs drawn at random
 
 A third of those rigs meet each fault at a random time, under a square wave. They also meet loads, other
-gains, a payload, wear and a reference out of reach, none of which should stop them.
+gains, a payload, wear and a reference out of reach, none of which should stop them. A run goes on for at least
+12 time scales, and `inf` above is a run that was stopped.
 """
     yield stops(cases)
     yield f"""
