@@ -73,6 +73,37 @@ def test_a_hotend_bears_a_load_that_is_too_large_and_recovers_without_wind_up():
     assert rig.true == pytest.approx(210, abs=1)
 
 
+def test_a_thermometer_that_comes_off_an_overloaded_hotend_is_noticed():
+    def sink(rig):
+        rig.loss = 2.3 if rig.time > 400 else 1
+
+    class Loose(Heater):
+        def sensed(self):
+            self.shows = self.true if self.time < 1200 else self.shows
+            return self.shows + self.random.gauss(0, 0.08)
+
+    assert held(loop("hotend"), rig := Loose(**HOTEND), 210, 3000, sink) == "lost"
+    assert 1200 < rig.time < 1600
+
+
+def test_an_overloaded_heater_that_is_off_is_never_switched_on():
+    def oven(rig):
+        rig.block += 0.6 * (rig.time > 1000)
+        commands.append(rig.u)
+
+    commands = []
+    assert held(loop("heater"), rig := Heater(), 45, 3000, oven) != "lost"
+    assert (rig.true > 50, max(commands[600:])) == (True, 0)
+
+
+def test_an_encoder_that_freezes_just_off_the_set_point_is_stopped_before_the_motor_races():
+    def frozen(model, config, *rig):
+        return {"stuck": troubles.failed(configs.build_loop(config, model), *rig, "freezes", True)}
+
+    samples, strayed = judge.judge(8, 236, frozen)["stuck"]
+    assert (samples < np.inf, strayed < 5) == (True, True)
+
+
 def test_a_weak_motor_goes_on_to_a_set_point_that_is_still_in_reach():
     def weaken(rig):
         rig.gain = 3 if rig.time > 6 else 10
@@ -85,8 +116,6 @@ def test_a_weak_motor_goes_on_to_a_set_point_that_is_still_in_reach():
 def test_on_a_drawn_rig_every_fault_is_stopped_and_no_trouble_is(number):
     found = judge.judge(0, number, troubles.judged)
     assert all(0 <= samples < np.inf for samples in found["faults"].values()), found
-    # Under a load that creeps, a shaft may stick for as long as a frozen encoder would.
-    del found["troubles"]["a load that creeps up to the limit"]
     assert not any(found["troubles"].values()), found
 
 

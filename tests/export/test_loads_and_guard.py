@@ -78,7 +78,8 @@ def test_a_fault_on_a_still_set_point_stops_both_at_the_same_step(tmp_path, name
 def test_an_overloaded_rig_is_stopped_by_neither(tmp_path):
     own = study("Heater", level(RIGS["Heater"](), 900), load=lambda k: -0.56 * (400 < k < 600))
     _, u, statuses = agreed(tmp_path, own)
-    assert (u[450:590].min() > 95, "lost" in statuses) == (True, False)
+    assert (u[400:590].min() > 40, "lost" in statuses) == (True, False)
+    assert 0 < (u[450:590] < 95).mean() < 0.15  # the tests of whether it still answers
 
 
 def test_a_wild_reading_is_bridged_and_a_second_beyond_the_limits_stops(tmp_path):

@@ -23,12 +23,15 @@ def describe(data: Data, model: Model, config: Config, settings: Settings) -> No
     safe = np.clip(settings.safe_input, *limits)
     own = WatchConstants.of(model, limits, safe) if config.guard.stop_when_lost else None
     data.size("WATCHED", own.mean.shape[1] if own else 0, "samples that show a lost rig, or 0")
-    data.size("PATIENCE", own.patience if own else 0, "steps of suspicion until it is lost")
+    data.size("PATIENCE", own.patience if own else 0, "steps of suspicion, and then of a test")
+    data.size("PULSE", own.pulse if own else 0, "those in which the test moves the input")
     for name, meaning in (
         ("mean", "From the effective inputs to their mean, as the outputs show it by now."),
         ("motion", "From the outputs to the input that such a motion takes."),
         ("marks", "The commands beyond which an input counts as at its limit."),
-        ("near", "The distance from a mark within which it counts as near a limit."),
+        ("safe", "The safe input, within the limits."),
+        ("blur", "The least answer that counts, for each unit of the sensor's noise."),
+        ("noise", "The sensor's, in the records."),
         ("span", "The range of each effective input."),
         ("least", "The least shortfall that counts."),
         ("idle", "The effective input of the safe input."),

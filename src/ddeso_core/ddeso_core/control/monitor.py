@@ -52,7 +52,11 @@ class FaultMonitor:
             self._watch.take(u, outputs, self._controller)
 
     def checked(self, u: list[float], y: list[float], command: Command) -> Command:
-        """The controller's command for this sample, or else the safe input."""
+        """The controller's command for this sample, or a test's, or else the safe input."""
         if self._watch and (verdict := self._watch.take(u, y, self._controller)):
             return Command(self._command.copy(), verdict, command.compensation)
+        if self._watch and self._watch.tests:
+            step = self._controller.law.tuning.move_limit
+            for i, value in self._watch.tests.items():
+                command.u[i] = np.clip(value, u[i] - step[i], u[i] + step[i])
         return command

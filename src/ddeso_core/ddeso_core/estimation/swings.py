@@ -36,7 +36,7 @@ class Swings:
 
     def reset(self) -> None:
         """Waits for the command to meet a limit."""
-        self._cycles = self._steps = 0
+        self.cycles = self._steps = 0
         self._begin(0, 0.0, 0.0)
 
     def take(self, side: int, u: float, y: float, asked: float) -> bool:
@@ -55,9 +55,9 @@ class Swings:
             self.reset()
         elif self._left and side == self.side:
             way = 1 if self._is_unasked() else -1
-            self._cycles, self._steps = max(self._cycles + way, 0), max(self._steps + way * age, 0)
+            self.cycles, self._steps = max(self.cycles + way, 0), max(self._steps + way * age, 0)
             self._begin(side, y, asked)
-        return self._cycles >= CYCLES and self._steps >= STEPS
+        return self.cycles >= CYCLES and self._steps >= STEPS
 
     def _is_unasked(self) -> bool:
         path = self._asked

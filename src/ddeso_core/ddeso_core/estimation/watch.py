@@ -1,13 +1,17 @@
 """Notices that a rig no longer answers, which no load or change of gain would explain.
 
-- A noisy reading has lost its noise.
-- A reading repeats itself, although the input has moved by enough to show.
-- An input is at its limit, the outputs make no headway, and either they move as they would with no
-  input at all, or they have not moved since before the input rose.
+A noisy reading that has lost its noise is stuck. Two more signs only raise a suspicion:
 
-A rig that is only overloaded has given way to its load, and still shows that it is driven.
+- a reading repeats itself, although the input has moved by enough to show;
+- an input is at its limit, and the outputs make no headway.
+
+An overloaded rig shows both too. So the input is then backed off for a moment, towards the safe
+input (active fault diagnosis). A rig that answers this goes on, and one that does not is lost.
+A shaft that may only stick gets a short push instead. An input whose limit is the safe one gets no
+test: there the reading must have leapt, or never moved.
 """
 
+import math
 from collections import deque
 from typing import NamedTuple, Protocol
 
@@ -22,27 +26,25 @@ from ddeso_core.model import Model
 
 LOST, OSCILLATING = STOPS = "lost", "oscillating"
 # Shares of an input's range.
-AT_LIMIT, NEAR_LIMIT = 0.05, 0.2
-SLACK, STICKS = 0.03, 0.25  # the least move under a still reading; the same if the rig may stick
+AT_LIMIT = 0.05
+BACK_OFF = 0.5  # the most by which a test moves an input that is at its limit
+SLACK = 0.03  # the least move under a still reading
+STICKS = 0.25  # a push that frees a shaft which sticks, or crosses its play
 NOISE = 0.01  # of the reading of the load
 LEAST = 0.1  # a smaller shortfall may be the model's error
-WILD = 1.5  # no rig moves like that, even with
-MOST_GAIN = 4.5  # times its gain
-HEADWAY = 0.1  # of what the input should give
-LEAST_GAIN, HOLDING = (
-    0.24,
-    0.6,
-)  # of the input, or of what holds it: a rig that shows more is driven
-SUSPECT, SUSPECT_GAIN = 0.25, 0.55  # from this share of the patience on, it must show so much
-UNMOVED, SHOWS = 10.0, 12.0  # rest tolerances: no movement; one that surely changes a reading
+WILD = 1.5  # and no load explains a larger one
+
+HEADWAY = 0.1  # of what an input should give: a rig that shows less does not answer
+ASKED = 3.0  # times as far as a rig has given way: a larger error is not a load's
+MOST_GAIN = 4.5  # times what an input should give: a larger move is no answer to it
+SIGMAS = 6.0  # of the reading of the load: a smaller answer may be noise
+UNMOVED = 10.0  # rest tolerances that are no movement
+SHOWS = 12.0  # rest tolerances that surely change a reading
 WEAR = 4.0  # times the friction and the dead zone that were fitted
-LONGEST_WAIT = 20  # times the patience
-MOST_CREPT = 4  # times the patience
-TIMID = 0.1  # of a step's suspicion, once a load may have crept up to the limit
-PINNED = 0.22  # of `NEAR_LIMIT`: so far beyond its mark, an input has no room left
-ASKED = 3.0  # times as far as a rig has given way: a larger error is not the load's
 FURTHER = 3.0  # times as far as an input has gone under a reading that then followed after all
-FEWEST_STEPS = 10
+FEWEST_STEPS = 5  # of the patience
+LONGEST_WAIT = 40  # times the patience
+RETEST = 8  # times the patience: so long after an answer, the same signs raise no suspicion
 FORGIVEN = 0.5  # of a step's suspicion, by each step without any
 
 
@@ -54,15 +56,18 @@ class WatchConstants(NamedTuple):
         motion: from the outputs, less the newest, to the input that such a motion takes.
         load, spring: as from `Model.holding`.
         marks: `(inputs, 2)`: the commands beyond which an input counts as at its limit.
-        near: the distance from a mark within which it counts as near a limit.
+        safe: the safe input.
         span: the range of each effective input.
         least: the least shortfall that counts.
+        blur: the least answer that counts, for each unit of the sensor's noise.
+        noise: the sensor's, in the records.
         idle: the effective input of the safe input.
         output: the output that each input moves most.
         sign: of that output's answer.
         slack: the move of the effective input that a still reading must follow,
         wait: within so many steps.
-        patience: steps of suspicion until the rig is lost.
+        patience: steps of suspicion before a test, and as many for the test.
+        pulse: of those, the steps for which the input is backed off.
     """
 
     mean: Array
@@ -70,15 +75,18 @@ class WatchConstants(NamedTuple):
     load: Array
     spring: Array
     marks: Array
-    near: Array
+    safe: Array
     span: Array
     least: Array
+    blur: Array
+    noise: Array
     idle: Array
     output: Array
     sign: Array
     slack: Array
     wait: Array
     patience: int
+    pulse: int
 
     @classmethod
     def of(cls, model: Model, limits: tuple[Array, Array], safe: Array) -> "WatchConstants":
@@ -92,19 +100,21 @@ class WatchConstants(NamedTuple):
         steps = meter.on_inputs.shape[1]
         moved = np.abs(model.low_order.pulses(steps).sum(axis=0)) / model.sensor_noise[:, None]
         least = np.maximum(LEAST * np.maximum(span, recorded), 6 * meter.noise)
-        idle, patience = model.actuator.effective(safe), max(FEWEST_STEPS, 2 * steps)
+        idle, patience = model.actuator.effective(safe), max(FEWEST_STEPS, steps)
         output = moved.argmax(axis=0)
         with np.errstate(over="ignore", invalid="ignore"):  # an unstable rig's answer
             rises = model.low_order.pulses(LONGEST_WAIT * patience).cumsum(axis=0)
             rises = rises[:, output, range(model.inputs)] / (SHOWS * model.rest_tolerance[output])
-        sign, rises = np.sign(rises[2 * patience]), np.nan_to_num(np.abs(rises), posinf=1e100)
+        sign, rises = np.sign(rises[4 * patience]), np.nan_to_num(np.abs(rises), posinf=1e100)
         slack = np.maximum(SLACK * span, 1.1 / np.maximum(rises.max(axis=0), 1e-100))
-        wait = np.maximum(np.argmax(slack * rises >= 1, axis=0), 1.0 * patience)
+        wait = np.maximum(np.argmax(slack * rises >= 1, axis=0) / 2, patience)
         slack += WEAR * (model.friction + np.ptp(model.dead_zone, axis=1))
         slack += STICKS * span * (model.backlash > 0)
         taps = -meter.on_inputs, meter.on_outputs
-        sizes = marks, NEAR_LIMIT * width, span, least, idle
-        return cls(*taps, *model.holding(), *sizes, output, sign, slack, wait, patience)
+        noise = model.sensor_noise[output]
+        sizes = marks, safe, span, least, SIGMAS * meter.noise / noise, noise
+        times = wait, patience, patience - model.delay
+        return cls(*taps, *model.holding(), *sizes, idle, output, sign, slack, *times)
 
 
 class Watched(Protocol):
@@ -122,29 +132,54 @@ class _Input:
     """What is kept of one input, and of the output that it moves most.
 
     Attributes:
-        smooth: the effective input's mean over about the meter's window.
-        place: where the output was when it last moved clearly.
-        way, age: the sign of the input that gives that move, and the steps since.
-        travel: how far it had then gone that way without a rest.
-        command, headway: `smooth` then, and the input that the motion took.
-        lowest, highest: of `smooth` since then.
-        crept: steps for which the input has been near a limit lately, but not at it.
+        smooth, missing: the effective input and the error, as means over about the meter's window.
+        place, age: where the output was when it last moved clearly, and the steps since.
+        driven: where it was a window before the input was last away from the safe one.
+        leapt: whether it has moved wildly since the suspicion began.
         rested: `smooth`, once the reading had stood for a window.
         away, followed: how far it is from that, and the most from which a reading has followed.
         ignored, dose: steps in a row that it has been far from that, and how far in all.
+        testing: steps since the test began, or zero.
+        frozen: whether it is for a reading that stands, so that any change is an answer.
+        way, clear: the sign of its move, and the least answer that counts.
+        before: the balance at which the last test began.
+        trusted: steps until the same balance is tested again.
     """
 
     def __init__(self, own: WatchConstants, i: int, tolerance: float) -> None:
         self.low, self.high = own.marks[i].tolist()
         self.output, self.sign, self.tolerance = int(own.output[i]), float(own.sign[i]), tolerance
         self.idle, self.least, self.span = (float(x[i]) for x in (own.idle, own.least, own.span))
-        self.near, self.slack, self.wait = (float(x[i]) for x in (own.near, own.slack, own.wait))
+        self.safe, self.slack, self.wait = (float(x[i]) for x in (own.safe, own.slack, own.wait))
+        self.blur, self.noise = float(own.blur[i]), float(own.noise[i])
         self.swings = Swings(self.low, self.high, UNMOVED * tolerance)
-        self.stillness = Stillness()
-        self.smooth = self.way = self.place = self.headway = self.lowest = self.highest = 0.0
-        self.travel = self.command = 0.0
+        self.stillness, self.before = Stillness(), _Balance(0.0, 0.0, 0.0, 0.0)
+        self.smooth = self.missing = self.place = self.driven = self.way = self.clear = 0.0
+        self.leapt = self.frozen = False
         self.rested = self.away = self.followed = self.dose = self.suspicion = 0.0
-        self.age = self.crept = self.ignored = 0
+        self.age = self.ignored = self.testing = self.trusted = 0
+
+    def is_wild(self, balance: "_Balance") -> bool:
+        """Whether no load explains it."""
+        return abs(balance.push - balance.headway) > WILD * self.span + self.least
+
+
+class _Balance(NamedTuple):
+    """Of one input over the meter's window, in its own units."""
+
+    drive: float
+    """Its mean."""
+    push: float
+    """What is left of that, beyond what holds the rig."""
+    headway: float
+    """What the outputs' motion takes."""
+    alone: float
+    """The same for its own output alone."""
+
+    @property
+    def shown(self) -> float:
+        """The drive that the outputs show."""
+        return self.drive - self.push + self.headway
 
 
 class Watch:
@@ -152,6 +187,7 @@ class Watch:
 
     Attributes:
         verdict: `LOST` or `OSCILLATING` from then on until `reset`, and empty before.
+        tests: the command of each input that a test needs now, by its number.
     """
 
     def __init__(self, model: Model, constants: WatchConstants, swings: bool = True) -> None:
@@ -165,7 +201,7 @@ class Watch:
         """Forgets the samples, and any suspicion."""
         self._rows.clear()
         self._inputs = [_Input(self.constants, *each) for each in enumerate(self._tolerances)]
-        self.verdict = ""
+        self.verdict, self.tests = "", dict[int, float]()
 
     def take(self, u: list[float], y: list[float], controller: Watched) -> str:
         """Takes the input of the step that ended with `y`, and returns `verdict`."""
@@ -174,23 +210,23 @@ class Watch:
         for i, own in enumerate(self._inputs):
             now, v = y[own.output], self._actuator[i].effective(u[i])
             if first:
-                own.smooth = own.lowest = own.highest = own.command = v
-                own.place = now
-            own.smooth += (v - own.smooth) * 2 / (self._window + 1)
-            lost = own.stillness.is_stuck(now, abs(v - own.idle) < own.least)
-            if own.stillness.stands:
-                lost = self._is_ignored(own) or lost
-            elif own.away:
+                own.smooth, own.place, own.driven = v, now, math.inf
+            self._follow(own, v, now, controller.asked.item(own.output))
+            if not (idle := abs(v - own.idle) < own.least):
+                own.driven = self._rows[0][len(u) + own.output]
+            lost = own.stillness.is_stuck(now, idle)
+            ignored = own.stillness.stands and self._is_ignored(own)
+            if own.away and not own.stillness.stands:
                 own.followed, own.away = max(own.followed, own.away), 0.0
             side = 1 if u[i] >= own.high else -1 if u[i] <= own.low else 0
-            room = own.high - u[i] if own.high - u[i] < u[i] - own.low else u[i] - own.low
-            self._follow(i, own, room, now, controller.actuators)
-            missing = side and side * own.sign * (controller.asked.item(own.output) - now)
-            if side and self._falls_short(i, own, side, v, missing, controller.actuators):
-                own.suspicion = max(own.suspicion + self._weight(own, room, missing), 0.0)
-            elif own.suspicion:
-                own.suspicion = max(own.suspicion - FORGIVEN, 0.0)
-            if lost or own.suspicion >= self.constants.patience:
+            if own.testing:
+                lost = self._fails_test(i, own, controller.actuators) or lost
+            elif side or ignored or own.suspicion:
+                due = self._weigh(i, own, side, controller.actuators) and not idle
+                if due or ignored:
+                    self._begin_test(i, own, controller.actuators, frozen=not due)
+                lost = lost or (idle and self._has_ignored_rest(own, now))
+            if lost:
                 self.verdict = self.verdict or LOST
             if (
                 self._minds_swings
@@ -205,78 +241,97 @@ class Watch:
         # The input that stops a motion says nothing of the one that holds the rig.
         if own.stillness.stands <= (self._window if own.age <= 2 * self._window else 1):
             own.rested = own.smooth
-        slack = own.slack + STICKS * own.span * (abs(own.rested - own.idle) < own.least)
         own.away = abs(own.smooth - own.rested)
-        far = own.away / max(slack, FURTHER * own.followed)
+        far = own.away / max(own.slack, FURTHER * own.followed)
         own.ignored, own.dose = (own.ignored + 1, own.dose + far) if far > 1 else (0, 0.0)
         # A sensor that reports only larger changes takes longer to show one.
         coarse = own.stillness.finest / (2 * own.tolerance) if own.stillness.change else 1.0
         return (
             own.dose > own.wait * max(coarse, 1)
-            and own.ignored > self._window + own.stillness.slowest
+            and own.ignored > self._window - self.constants.pulse / 2 + own.stillness.slowest
         )
 
-    def _follow(self, i: int, own: _Input, room: float, y: float, known: Actuators) -> None:
-        """Keeps what the rig did when its output last moved. `room` is the input's, to a mark."""
-        own.age += 1
-        if own.near > room > 0:
-            own.crept = min(own.crept + 1, MOST_CREPT * self.constants.patience)
-        elif own.crept and room > 0:
-            own.crept -= 1
+    def _follow(self, own: _Input, v: float, y: float, asked: float) -> None:
+        fresh = 2 / (self._window + 1)
+        own.smooth += fresh * (v - own.smooth)
+        own.missing += fresh * (own.sign * (asked - y) - own.missing)
+        own.age, own.trusted = own.age + 1, max(own.trusted - 1, 0)
         if abs(y - own.place) > UNMOVED * own.tolerance:
-            way = own.sign if y > own.place else -own.sign
-            goes_on = way == own.way and own.age <= 2 * self._window
-            own.travel = own.travel * goes_on + abs(y - own.place)
-            own.way, own.place, own.age = way, y, 0
-            own.lowest = own.highest = own.command = own.smooth
-            own.headway = self._push_and_headway(i, known)[1] if room < own.near else 0.0
+            own.place, own.age = y, 0
         elif own.age == self._window // 2:  # so that noise cannot complete a move that has ended
             own.place = y
-        # An input that has stopped a rig from giving way has been answered. A leap is no such move.
-        leapt = own.stillness.stands and abs(own.stillness.change) > UNMOVED * own.tolerance
-        answered = own.way * (own.age <= 2 * self._window and not leapt)
-        if own.smooth < own.lowest or answered < 0:
-            own.lowest = own.smooth
-        if own.smooth > own.highest or answered > 0:
-            own.highest = own.smooth
 
-    def _falls_short(
-        self, i: int, own: _Input, side: int, v: float, missing: float, known: Actuators
-    ) -> bool:
-        """Whether the outputs fail to answer an input that is at its limit on this side."""
-        push, headway, alone = (side * x for x in self._push_and_headway(i, known))
-        low, high = sorted((push, MOST_GAIN * push))
-        if max(low - headway, headway - high) > WILD * own.span + own.least:
-            return True
-        headway = max(headway, alone)  # beside a heavier output, a coupled one seems to undo it
-        if not (push > 0 and headway < HEADWAY * push and push - headway > own.least):
+    def _weigh(self, i: int, own: _Input, side: int, known: Actuators) -> bool:
+        """Whether this step makes a test due. `side` is the limit that the input is at, or zero."""
+        more = -FORGIVEN
+        if side:
+            now = self._balance(i, known)
+            # Beside a heavier output, a coupled one seems to undo the headway.
+            push, headway = side * now.push, max(side * now.headway, side * now.alone)
+            short = headway < HEADWAY * push and push - headway > own.least
+            wild = own.is_wild(now)
+            worse = side * (own.before.shown - now.shown) > own.least
+            if (short or wild) and (worse or not own.trusted):
+                # A load that is only just borne leaves no error in the mean.
+                error = side * own.missing / own.tolerance
+                more = 1.0 if abs(error) > UNMOVED else min(max(error, -1.0), 1.0)
+            own.leapt |= wild
+        own.suspicion = max(own.suspicion + more, 0.0)
+        own.leapt &= own.suspicion > 0
+        return more > 0 and own.suspicion >= self.constants.patience
+
+    def _has_ignored_rest(self, own: _Input, y: float) -> bool:
+        """Whether the output has failed to answer that its input was taken away."""
+        if own.suspicion < 2 * self.constants.patience:
             return False
-        drive, patience = side * (v - own.idle), self.constants.patience
-        enough = (SUSPECT_GAIN if own.suspicion > SUSPECT * patience else LEAST_GAIN) * drive
-        if drive - push > own.least and own.suspicion <= SUSPECT * patience:
-            enough = min(enough, HOLDING * (drive - push))
-        if side * own.way > 0 and own.age < self._window:  # it gains ground
-            enough = min(enough, HEADWAY * drive)
-        undriven = drive > own.least and drive - push + headway < enough
-        since = own.smooth - own.lowest if side > 0 else own.highest - own.smooth
-        if missing > ASKED * own.travel:  # then it is the reference that has moved
-            since = max(since, side * (own.smooth - own.command))
-        since += max(side * own.headway, 0)
-        return undriven or (since > own.least and headway < HEADWAY * since)
+        unmoved = UNMOVED * self._noise(own)
+        return own.leapt or abs(y - own.driven) < unmoved < abs(own.missing) / ASKED
 
-    def _weight(self, own: _Input, room: float, missing: float) -> float:
-        """Of such a step. A load that has crept up leaves no mean error while it is borne."""
-        if own.crept < self.constants.patience:
-            return 1.0
-        if missing > UNMOVED * own.tolerance:
-            return 1.0 if room < -PINNED * own.near else -1.0
-        return TIMID * min(max(missing / own.tolerance, -1.0), 1.0)
+    def _noise(self, own: _Input) -> float:
+        """Of the reading now, since a sensor that has come off may have more than it had."""
+        bends = np.diff([row[len(self._inputs) + own.output] for row in self._rows], 3)
+        return max(math.sqrt(bends @ bends / (20 * self._window)), own.noise)
 
-    def _push_and_headway(self, i: int, known: Actuators) -> tuple[float, float, float]:
-        """The input beyond what holds the rig, and what all outputs, or its own, take."""
+    def _begin_test(self, i: int, own: _Input, known: Actuators, *, frozen: bool) -> None:
+        u, width = self._rows[-1][i], (own.high - own.low) / (1 - 2 * AT_LIMIT)
+        most = width if frozen else BACK_OFF * width
+        move = min(max(own.safe - u, -most), most)
+        if frozen and abs(own.rested - own.idle) < own.least and abs(move) < STICKS * width:
+            push = math.copysign(STICKS * width, own.smooth - own.rested)
+            move = min(max(u + push, own.low), own.high) - u
+        self.tests[i] = u + move
+        own.testing, own.frozen, own.way = 1, frozen, math.copysign(1, move)
+        own.before, inertia = self._balance(i, known), known.changes.item(i, 0)
+        own.clear = own.blur * self._noise(own) * max(inertia, 1.0)
+
+    def _fails_test(self, i: int, own: _Input, known: Actuators) -> bool:
+        """Takes a step of the test. It ends as soon as the rig has answered."""
+        now = self._balance(i, known)
+        moved, shown = now.drive - own.before.drive, now.shown - own.before.shown
+        moved, shown = abs(moved), shown if moved > 0 else -shown
+        # Under a move limit, the test's time counts from when the input has got there.
+        u, earlier = self._rows[-1][i], self._rows[-2][i]
+        own.testing += not (own.way * (self.tests.get(i, u) - u) > 0 < own.way * (u - earlier))
+        over = own.testing > self.constants.patience
+        if (
+            HEADWAY * moved < shown < MOST_GAIN * moved
+            and not own.is_wild(now)
+            and (shown > own.clear / (1 + over))
+        ):
+            own.testing, own.suspicion = 0, 0.0
+            own.trusted = 0 if over else RETEST * self.constants.patience  # a faint answer
+        elif own.frozen and not own.stillness.stands:
+            own.testing = 0
+        if not (own.testing or own.swings.cycles):  # so that tests alone are no oscillation
+            own.swings.reset()
+        if not 0 < own.testing <= self.constants.pulse:
+            self.tests.pop(i, None)
+        return own.testing > self.constants.patience
+
+    def _balance(self, i: int, known: Actuators) -> _Balance:
         own = self.constants
         if len(self._rows) < self._window:
-            return 0.0, 0.0, 0.0
+            return _Balance(0.0, 0.0, 0.0, 0.0)
         rows, inputs = np.array(self._rows), len(self._inputs)
         y, v = rows[-1, inputs:], self._actuator.effective(rows[:, :inputs])
         gains, (inertia, _, weight) = self._actuator.gains(y.tolist()), known.changes.T
@@ -284,4 +339,5 @@ class Watch:
         still = own.idle + weight * (still - own.idle)
         each = (own.motion[i] * (rows[:, inputs:] - y)).sum(axis=0) * inertia[i] / gains[i]
         headway, push = float(each.sum()), float(np.vdot(own.mean[i], v - still))
-        return push, headway, each.item(own.output[i]) if inputs > 1 else headway
+        alone = each.item(own.output[i]) if inputs > 1 else headway
+        return _Balance(float(own.mean[i, :, i] @ v[:, i]), push, headway, alone)

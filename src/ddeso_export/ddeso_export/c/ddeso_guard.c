@@ -83,7 +83,7 @@ ddeso_status ddeso_step(ddeso_state *state, const ddeso_real *u_applied, const d
     }
     const ddeso_status status = ddeso_control(state, applied, seen, reference, rows, u);
 #if DDESO_WATCHED
-    state->stopped = ddeso_reason_to_stop(state, applied, seen);
+    state->stopped = ddeso_monitor(state, applied, seen, u);
     if (state->stopped) return refused((ddeso_status)state->stopped, u);
 #endif
     return status;

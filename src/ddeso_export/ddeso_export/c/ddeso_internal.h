@@ -141,8 +141,8 @@ void ddeso_foresee(ddeso_state *state);
 
 /* ddeso_watch.c */
 
-/* The status with which to stop, or 0. */
-int ddeso_reason_to_stop(ddeso_state *state, const real *u, const real *y);
+/* The status with which to stop, or 0. A test of whether the rig answers replaces the command. */
+int ddeso_monitor(ddeso_state *state, const real *u, const real *y, real *command);
 
 /* ddeso_swings.c */
 

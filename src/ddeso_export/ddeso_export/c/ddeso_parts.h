@@ -209,11 +209,13 @@ typedef struct {
     int32_t stands, longest, shortest;
 } ddeso_stillness;
 
-/* What an input did when its output last moved, and for how long that has failed to answer. */
+/* For how long an input's output has failed to answer, and the test that settles it. */
 typedef struct {
-    ddeso_real smooth, place, way, travel, command, headway, lowest, highest, suspicion;
+    ddeso_real smooth, missing, place, driven, suspicion;
     ddeso_real rested, away, followed, dose;
-    int32_t age, crept, ignored;
+    ddeso_real test, way, clear, drive, shown; /* the last two as the test began */
+    int32_t age, ignored, testing, trusted;
+    int was_driven, has_leapt, is_frozen;
     ddeso_stillness stillness;
     ddeso_swings swings;
 } ddeso_watch;

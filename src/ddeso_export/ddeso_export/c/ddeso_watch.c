@@ -4,17 +4,55 @@
 #if DDESO_WATCHED
 
 typedef struct {
+    real drive;   /* the input's mean */
     real push;    /* the input beyond what holds the rig */
     real headway; /* the input that its motion takes */
     real alone;   /* the same for its own output alone */
 } balance;
+
+static real inertia_of(const ddeso_state *state, int i)
+{
+    return state->is_learned ? state->actuator[i].factors.inertia : 1;
+}
+
+/* The drive that the outputs show. */
+static real shown_by(balance now)
+{
+    return now.drive - now.push + now.headway;
+}
+
+/* Whether no load explains it. */
+static int is_wild(balance now, int i)
+{
+    return magnitude(now.push - now.headway) > WATCH_WILD * ddeso_watch_span[i] + ddeso_watch_least[i];
+}
+
+/* One channel's samples in the window, or as many as there are. */
+static const real *window_of(const ddeso_state *state, int channel, int *count)
+{
+    *count = fewer(state->observer.seen, DDESO_WATCHED);
+    return state->observer.samples[channel] + newest_sample(&state->observer) + 1 - *count;
+}
+
+/* Of the reading now, since a sensor that has come off may have more than it had. */
+static real noise_of(const ddeso_state *state, int i)
+{
+    int count;
+    const real *y = window_of(state, DDESO_INPUTS + ddeso_watch_output[i], &count);
+    real squares = 0;
+    for (int k = 3; k < count; k++) {
+        const real bend = (y[k] - y[k - 3]) - 3 * (y[k - 1] - y[k - 2]);
+        squares += bend * bend;
+    }
+    return larger(MATH(sqrt)(squares / (20 * DDESO_WATCHED)), ddeso_watch_noise[i]);
+}
 
 static balance balance_of(const ddeso_state *state, int i)
 {
     const ddeso_observer *observer = &state->observer;
     const int first = newest_sample(observer) + 1 - DDESO_WATCHED;
     real y[DDESO_OUTPUTS];
-    balance found = {0, 0, 0};
+    balance found = {0, 0, 0, 0};
     if (observer->seen < DDESO_WATCHED) return found;
     for (int j = 0; j < DDESO_OUTPUTS; j++) {
         const real *samples = observer->samples[DDESO_INPUTS + j] + first;
@@ -33,9 +71,10 @@ static balance balance_of(const ddeso_state *state, int i)
         for (int k = 0; k < DDESO_WATCHED; k++) {
             const real v = ddeso_as_fitted(c, observer->samples[c][first + k]);
             found.push += ddeso_watch_mean[i][k][c] * (v - still);
+            if (c == i) found.drive += ddeso_watch_mean[i][k][c] * v;
         }
     }
-    const real inertia = state->is_learned ? state->actuator[i].factors.inertia : 1;
+    const real inertia = inertia_of(state, i);
     found.headway *= inertia / ddeso_mapped_gain(i, y);
     found.alone *= inertia / ddeso_mapped_gain(i, y);
     return found;
@@ -73,118 +112,152 @@ static int is_ignored(ddeso_watch *own, int i)
     const ddeso_stillness *still = &own->stillness;
     /* The input that stops a motion says nothing of the one that holds the rig. */
     if (still->stands <= (own->age <= 2 * DDESO_WATCHED ? DDESO_WATCHED : 1)) own->rested = own->smooth;
-    const int may_stick = magnitude(own->rested - ddeso_watch_idle[i]) < ddeso_watch_least[i];
-    const real slack = ddeso_watch_slack[i] + (may_stick ? WATCH_STICKS * ddeso_watch_span[i] : 0);
     own->away = magnitude(own->smooth - own->rested);
-    const real share = own->away / larger(slack, WATCH_FURTHER * own->followed);
+    const real share = own->away / larger(ddeso_watch_slack[i], WATCH_FURTHER * own->followed);
     own->ignored = share > 1 ? counted(own->ignored) : 0;
     own->dose = share > 1 ? own->dose + share : 0;
     const real slowest = smaller(STILLNESS_LONGER * (real)still->shortest, (real)still->longest);
     /* A sensor that reports only larger changes takes longer to show one. */
     const real coarse = still->finest / (2 * ddeso_rest_tolerance[ddeso_watch_output[i]]);
     const real wait = ddeso_watch_wait[i] * larger(coarse, 1);
-    return own->dose > wait && (real)own->ignored > DDESO_WATCHED + slowest;
+    return own->dose > wait && (real)own->ignored > DDESO_WATCHED - (real)DDESO_PULSE / 2 + slowest;
 }
 
-/* Keeps what the rig did when its output last moved. `room` is the input's, to a mark. */
-static void note_motion(ddeso_state *state, int i, real room, real y, real unmoved)
+static void note_course(ddeso_watch *own, int i, real v, real y, real asked)
 {
-    ddeso_watch *own = state->watch + i;
-    const int is_near = room < ddeso_watch_near[i];
+    const real fresh = (real)2 / (DDESO_WATCHED + 1);
+    own->smooth += fresh * (v - own->smooth);
+    own->missing += fresh * (ddeso_watch_sign[i] * (asked - y) - own->missing);
     own->age = counted(own->age);
-    if (room > 0 && is_near) own->crept += own->crept < WATCH_MOST_CREPT * DDESO_PATIENCE;
-    if (room > 0 && !is_near) own->crept -= own->crept > 0;
-    if (magnitude(y - own->place) > unmoved) {
-        const real way = y > own->place ? ddeso_watch_sign[i] : -ddeso_watch_sign[i];
-        const int goes_on = way == own->way && own->age <= 2 * DDESO_WATCHED;
-        own->travel = (goes_on ? own->travel : 0) + magnitude(y - own->place);
-        own->way = way;
+    own->trusted -= own->trusted > 0;
+    if (magnitude(y - own->place) > WATCH_UNMOVED * ddeso_rest_tolerance[ddeso_watch_output[i]]) {
         own->place = y;
         own->age = 0;
-        own->lowest = own->highest = own->command = own->smooth;
-        own->headway = is_near ? balance_of(state, i).headway : 0;
     } else if (own->age == DDESO_WATCHED / 2) {
         own->place = y; /* so that noise cannot complete a move that has ended */
     }
-    /* An input that has stopped a rig from giving way has been answered. A leap is no such move. */
-    const int leapt = own->stillness.stands && magnitude(own->stillness.change) > unmoved;
-    const real answered = own->age <= 2 * DDESO_WATCHED && !leapt ? own->way : 0;
-    if (own->smooth < own->lowest || answered < 0) own->lowest = own->smooth;
-    if (own->smooth > own->highest || answered > 0) own->highest = own->smooth;
 }
 
-/* Whether the outputs fail to answer an input that is at its limit on this side. */
-static int falls_short(const ddeso_state *state, int i, real side, real v, real missing)
+/* Whether this step makes a test due. `side` is the limit that the input is at, or zero. */
+static int weigh(ddeso_state *state, int i, real side)
+{
+    ddeso_watch *own = state->watch + i;
+    real more = -WATCH_FORGIVEN;
+    if (side != 0) {
+        const balance now = balance_of(state, i);
+        /* Beside a heavier output, a coupled one seems to undo the headway. */
+        const real push = side * now.push, headway = larger(side * now.headway, side * now.alone);
+        const int is_short = headway < WATCH_HEADWAY * push && push - headway > ddeso_watch_least[i];
+        const int is_worse = side * (own->shown - shown_by(now)) > ddeso_watch_least[i];
+        if ((is_short || is_wild(now, i)) && (is_worse || !own->trusted)) {
+            /* A load that is only just borne leaves no error in the mean. */
+            const real error = side * own->missing / ddeso_rest_tolerance[ddeso_watch_output[i]];
+            more = magnitude(error) > WATCH_UNMOVED ? 1 : clamped(error, -1, 1);
+        }
+        own->has_leapt |= is_wild(now, i);
+    }
+    own->suspicion = larger(own->suspicion + more, 0);
+    own->has_leapt &= own->suspicion > 0;
+    return more > 0 && own->suspicion >= DDESO_PATIENCE;
+}
+
+/* Whether the output has failed to answer that its input was taken away. */
+static int has_ignored_rest(const ddeso_state *state, int i, real y)
 {
     const ddeso_watch *own = state->watch + i;
-    const balance found = balance_of(state, i);
-    const real push = side * found.push, all = side * found.headway;
-    /* Beside a heavier output, a coupled one seems to undo the headway. */
-    const real headway = larger(all, side * found.alone);
-    const real least = ddeso_watch_least[i], most = WATCH_MOST_GAIN * push;
-    const real beyond = larger(smaller(push, most) - all, all - larger(push, most));
-    if (beyond > WATCH_WILD * ddeso_watch_span[i] + least) return 1;
-    if (!(push > 0 && headway < WATCH_HEADWAY * push && push - headway > least)) return 0;
-    const real drive = side * (v - ddeso_watch_idle[i]), holding = drive - push;
-    const int is_suspect = own->suspicion > WATCH_SUSPECT * DDESO_PATIENCE;
-    real enough = (is_suspect ? WATCH_SUSPECT_GAIN : WATCH_LEAST_GAIN) * drive;
-    if (holding > least && !is_suspect) enough = smaller(enough, WATCH_HOLDING * holding);
-    const int gains_ground = side * own->way > 0 && own->age < DDESO_WATCHED;
-    if (gains_ground) enough = smaller(enough, WATCH_HEADWAY * drive);
-    if (drive > least && holding + headway < enough) return 1;
-    real risen = side > 0 ? own->smooth - own->lowest : own->highest - own->smooth;
-    /* With so large an error, it is the reference that has moved. */
-    const int is_asked = missing > WATCH_ASKED * own->travel;
-    if (is_asked) risen = larger(risen, side * (own->smooth - own->command));
-    const real since = risen + larger(side * own->headway, 0);
-    return since > least && headway < WATCH_HEADWAY * since;
+    if (own->suspicion < 2 * DDESO_PATIENCE) return 0;
+    const real unmoved = WATCH_UNMOVED * noise_of(state, i);
+    const int stays = own->was_driven && magnitude(y - own->driven) < unmoved;
+    return own->has_leapt || (stays && unmoved < magnitude(own->missing) / WATCH_ASKED);
 }
 
-/* Of such a step. A load that has crept up leaves no error in the mean while it is borne. */
-static real suspicion_of(const ddeso_watch *own, int i, real room, real missing)
+static void begin_test(ddeso_state *state, int i, real u, const real *marks, int is_frozen)
 {
-    if (own->crept < DDESO_PATIENCE) return 1;
-    if (missing > WATCH_UNMOVED) return room < -WATCH_PINNED * ddeso_watch_near[i] ? 1 : -1;
-    return WATCH_TIMID * smaller(larger(missing, -1), 1);
+    ddeso_watch *own = state->watch + i;
+    const real width = (marks[1] - marks[0]) / (1 - 2 * WATCH_AT_LIMIT);
+    const int may_stick = magnitude(own->rested - ddeso_watch_idle[i]) < ddeso_watch_least[i];
+    const balance now = balance_of(state, i);
+    const real most = is_frozen ? width : WATCH_BACK_OFF * width;
+    real move = clamped(ddeso_watch_safe[i] - u, -most, most);
+    if (is_frozen && may_stick && magnitude(move) < WATCH_STICKS * width) {
+        const real push = own->smooth < own->rested ? -WATCH_STICKS * width : WATCH_STICKS * width;
+        move = clamped(u + push, marks[0], marks[1]) - u;
+    }
+    own->test = u + move;
+    own->way = move < 0 ? -1 : 1;
+    own->testing = 1;
+    own->is_frozen = is_frozen;
+    own->drive = now.drive;
+    own->shown = shown_by(now);
+    own->clear = ddeso_watch_blur[i] * noise_of(state, i) * larger(inertia_of(state, i), 1);
+}
+
+/* Takes a step of the test. It ends as soon as the rig has answered. */
+static int fails_test(ddeso_state *state, int i)
+{
+    ddeso_watch *own = state->watch + i;
+    const balance now = balance_of(state, i);
+    const real moved = magnitude(now.drive - own->drive);
+    const real shown = (now.drive > own->drive ? 1 : -1) * (shown_by(now) - own->shown);
+    /* Under a move limit, the test's time counts from when the input has got there. */
+    const real *u = state->observer.samples[i] + newest_sample(&state->observer);
+    const int nears = own->way * (own->test - u[0]) > 0 && own->way * (u[0] - u[-1]) > 0;
+    own->testing += !(own->testing <= DDESO_PULSE && nears);
+    const int is_over = own->testing > DDESO_PATIENCE;
+    const int fits = WATCH_HEADWAY * moved < shown && shown < WATCH_MOST_GAIN * moved;
+    if (fits && !is_wild(now, i) && shown > own->clear / (real)(1 + is_over)) {
+        own->testing = 0;
+        own->suspicion = 0;
+        own->trusted = is_over ? 0 : WATCH_RETEST * DDESO_PATIENCE; /* a faint answer */
+    } else if (own->is_frozen && !own->stillness.stands) {
+        own->testing = 0;
+    }
+    /* Tests alone are no oscillation. */
+    if (!own->testing && !own->swings.cycles) ddeso_zero(&own->swings, sizeof own->swings);
+    return own->testing > DDESO_PATIENCE;
 }
 
 static void begin_watch(ddeso_watch *own, real v, real y)
 {
     ddeso_zero(own, sizeof *own);
-    own->smooth = own->lowest = own->highest = own->command = v;
+    own->smooth = v;
     own->place = own->stillness.last = own->stillness.lowest = y;
     own->stillness.shortest = INT32_MAX;
 }
 
-int ddeso_reason_to_stop(ddeso_state *state, const real *u, const real *y)
+int ddeso_monitor(ddeso_state *state, const real *u, const real *y, real *command)
 {
-    int found = 0;
+    int found = 0, count;
     for (int i = 0; i < DDESO_INPUTS; i++) {
         ddeso_watch *own = state->watch + i;
         const int j = ddeso_watch_output[i], is_first = state->observer.seen == 1;
-        const real v = ddeso_as_fitted(i, u[i]), tolerance = ddeso_rest_tolerance[j];
+        const real v = ddeso_as_fitted(i, u[i]), step = ddeso_move_limit[i];
         const real marks[2] = {ddeso_watch_marks[i][0] + (state->lowest[i] - ddeso_lowest[i]),
                                ddeso_watch_marks[i][1] + (state->highest[i] - ddeso_highest[i])};
-        const real room = smaller(marks[1] - u[i], u[i] - marks[0]);
         const int side = u[i] >= marks[1] ? 1 : -(u[i] <= marks[0]);
         const int idle = magnitude(v - ddeso_watch_idle[i]) < ddeso_watch_least[i];
         if (is_first) begin_watch(own, v, y[j]);
-        own->smooth += (v - own->smooth) * 2 / (DDESO_WATCHED + 1);
+        note_course(own, i, v, y[j], state->asked[j]);
+        if (!idle) own->driven = window_of(state, DDESO_INPUTS + j, &count)[0];
+        own->was_driven |= !idle;
         int lost = !is_first && is_stuck(&own->stillness, y[j], idle);
-        if (own->stillness.stands) {
-            lost |= is_ignored(own, i);
-        } else {
+        const int ignored = own->stillness.stands && is_ignored(own, i);
+        if (!own->stillness.stands) {
             own->followed = larger(own->followed, own->away);
             own->away = 0;
         }
-        note_motion(state, i, room, y[j], WATCH_UNMOVED * tolerance);
-        real more = -WATCH_FORGIVEN;
-        const real missing = (real)side * ddeso_watch_sign[i] * (state->asked[j] - y[j]);
-        if (side && falls_short(state, i, (real)side, v, missing)) {
-            more = suspicion_of(own, i, room, missing / tolerance);
+        if (own->testing) {
+            lost |= fails_test(state, i);
+        } else if (side || ignored || own->suspicion > 0) {
+            const int is_due = weigh(state, i, (real)side) && !idle;
+            if (is_due || ignored) begin_test(state, i, u[i], marks, !is_due);
+            lost |= idle && has_ignored_rest(state, i, y[j]);
         }
-        own->suspicion = larger(own->suspicion + more, 0);
-        if (!found && (lost || own->suspicion >= DDESO_PATIENCE)) found = DDESO_LOST;
+        if (own->testing && own->testing <= DDESO_PULSE) {
+            command[i] = clamped(own->test, u[i] - step, u[i] + step);
+            command[i] = clamped(command[i], state->lowest[i], state->highest[i]);
+        }
+        if (!found && lost) found = DDESO_LOST;
         if (DDESO_MINDS_SWINGS && (side || own->swings.side) &&
             ddeso_oscillates(&own->swings, i, marks, side, u[i], y[j], state->asked[j])) {
             found = found ? found : DDESO_OSCILLATING;
