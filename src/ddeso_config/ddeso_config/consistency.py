@@ -29,6 +29,7 @@ def check_loop(config: Config) -> None:
 
     weight_matrix(controlled.output_weight(config), p, "controller.output_weight", definite=False)
     weight_matrix(controller.move_weight, m, "controller.move_weight", definite=True)
+    per_channel(controller.damping_weight, p, "controller.damping_weight")
     limit_pair(controller.output_limits, p, "controller.output_limits")
     per_channel(controller.move_limit or 1.0, m, "controller.move_limit")
     if controller.input_limits is not None:

@@ -20,6 +20,13 @@ def check(signals: SignalSettings) -> None:
         raise ConfigError("signals.uncontrolled names every output. Leave one to be controlled.")
 
 
+def only(config: Config, controlled: list[int]) -> Config:
+    """With all other outputs uncontrolled."""
+    others = [name for j, name in enumerate(config.signals.outputs) if j not in controlled]
+    signals = config.signals.model_copy(update={"uncontrolled": others or None})
+    return config.model_copy(update={"signals": signals})
+
+
 def narrowed(config: Config) -> Config:
     """Without the uncontrolled outputs, in the signals, the guard's limits and the reference.
 
@@ -44,7 +51,6 @@ def narrowed(config: Config) -> Config:
         "reference": section(
             "reference", "amplitude", "offset", "speed_limit", "acceleration_limit"
         ),
-        "stabiliser": section("stabiliser", "setpoint"),
     }
     return config.model_copy(update=changes)
 

@@ -31,3 +31,9 @@ def output_limits(config: Config) -> Array:
     limits = np.array(limit_pair(config.guard.output_limits, len(config.signals.outputs), ""))
     furthest = np.where(are_angles(config), config.guard.position_limit or math.inf, math.inf)
     return np.clip(limits, -furthest, furthest)
+
+
+def fence(config: Config) -> Array:
+    """`(2, outputs)`: the nearer of that and the controller's soft limits."""
+    soft = limit_pair(config.controller.output_limits, len(config.signals.outputs), "")
+    return np.clip(soft, *output_limits(config))

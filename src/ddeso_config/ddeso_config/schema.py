@@ -86,7 +86,7 @@ class SignalSettings(Section):
     output_units: Names | None = setting(None, "Their SI units; `rad` for an angle.")
     uncontrolled: Names | None = setting(
         None,
-        "Outputs that help the prediction but have no reference, such as a room's temperature.",
+        "Outputs that have no reference, such as a pendulum's angle or a room's temperature.",
     )
 
     @property
@@ -142,12 +142,12 @@ class StabiliserSettings(Section):
 
     kp: Weight = setting(
         0.0,
-        "Input per unit of error: one value, one for each loop, or a matrix of inputs by outputs.",
+        "Input per unit of error: one value, one for each loop, or a matrix of inputs by all outputs.",
     )
     ki: Weight = setting(0.0, "Likewise, per unit of the error's integral over seconds.")
     kd: Weight = setting(0.0, "Likewise, per unit of the error's change per second.")
     setpoint: Each | None = setting(
-        None, "Where it holds the outputs; by default reference.offset."
+        None, "Where it holds the outputs; by default reference.offset, and 0 for uncontrolled ones."
     )
 
 
@@ -188,9 +188,12 @@ class ControllerSettings(Section):
     )
     output_weight: Weight = setting(10.0, "Per squared unit of error. May be a matrix.")
     move_weight: Weight = setting(0.1, "Per squared unit of input change. May be a matrix.")
+    damping_weight: EachSize = setting(
+        [0.0], "Per squared unit of each output's change in a step. It damps an uncontrolled one."
+    )
     input_limits: Pair | None = setting(None, "Within the guard's, which are the default.")
     move_limit: EachPositive | None = setting(None, "Largest change of the command in one step.")
-    output_limits: Pair | None = setting(None, "Soft limits on the outputs.")
+    output_limits: Pair | None = setting(None, "Soft limits on the outputs, which commissioning keeps too.")
     compensation: Annotated[Literal["off", "paper", "learned"], BeforeValidator(_off)] = setting(
         "learned", "How the estimate is used."
     )
@@ -205,9 +208,11 @@ class ControllerSettings(Section):
 class PidSettings(Section):
     """The PID to compare with, which `ddeso commission` writes. Give one value, or one a loop."""
 
-    kp: Each = setting([0.0], "Input per unit of error, which is reference minus output.")
-    ki: Each = setting([0.0], "Likewise, per unit of the error's integral over seconds.")
-    kd: Each = setting([0.0], "Likewise, per unit of the error's change per second.")
+    kp: Each | Matrix = setting(
+        [0.0], "Input per unit of error, which is reference minus output. May be a matrix."
+    )
+    ki: Each | Matrix = setting([0.0], "Likewise, per unit of the error's integral over seconds.")
+    kd: Each | Matrix = setting([0.0], "Likewise, per unit of the error's change per second.")
     filter_time: EachSize | None = setting(
         None, "The derivative's, in seconds; by default a sample."
     )

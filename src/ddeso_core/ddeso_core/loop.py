@@ -37,6 +37,8 @@ class Loop:
         compensation: `learned`, `paper` or `off`, as for `Controller`.
         terminal: `none`, `cost` or `set`, as for `Controller`.
         output_limits: soft `(lower, upper)` on the outputs, or None.
+        damping_weight: cost per squared unit of an output's change in one step, as one value for
+            each. It damps an output that has no reference, such as a crane's swing.
         solver: `osqp` or `daqp`, for the steps on which a limit binds.
         peak_sensitivity: the bound within which loads are answered, as for `Controller`.
         adapt: whether the observer follows changes of the actuator.
@@ -75,6 +77,7 @@ class Loop:
         terminal: str = "none",
         *,
         output_limits: tuple[ArrayLike, ArrayLike] | None = None,
+        damping_weight: ArrayLike = 0.0,
         solver: str = "osqp",
         peak_sensitivity: float | None = None,
         adapt: bool = True,
@@ -92,6 +95,7 @@ class Loop:
             model,
             *settings,
             output_limits=output_limits,
+            damping_weight=damping_weight,
             solver=solver,
             peak_sensitivity=peak_sensitivity,
             learn_repeats=learn_repeats,

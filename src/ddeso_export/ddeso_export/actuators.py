@@ -134,7 +134,7 @@ def _parking(data: Data, model: Model) -> None:
         model.actuator,
         [parking.HoldConstants.of(model, i) for i in range(model.inputs)],
     )
-    sticks = [bool(chain.friction and not chain.friction.of_speed) for chain in chains]
+    sticks = [hold.sticks for hold in holds]
     flawed = [bool(chain.without(Band).parts) for chain in chains]
     data.table("rest_tolerance", model.rest_tolerance, "The least error that each sensor shows.")
     data.table("least_load", [hold.least for hold in holds], "A sum of inputs that shows a load.")

@@ -21,6 +21,7 @@ EXPORTED = {
     "observer": {*SWITCHES, "learn_repeats"},
     "controller": {
         "compensation",
+        "damping_weight",
         "engage_at",
         "input_limits",
         "move_limit",

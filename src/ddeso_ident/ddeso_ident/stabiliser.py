@@ -4,9 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ddeso_config.controlled import narrowed
 from ddeso_config.schema import Config
-from ddeso_core import ConfigError
-from ddeso_core.arrays import Array, limit_pair, numbers, per_channel
+from ddeso_core.arrays import Array, limit_pair, per_channel
+from ddeso_core.control.pid import MATRICES, gain_matrix
+
+
+def gains(config: Config) -> list[Array]:
+    """Its `kp`, `ki` and `kd`, as `(inputs, outputs)`. Raises ConfigError if one does not fit."""
+    signals = config.signals
+    sizes = len(signals.inputs), len(signals.outputs), signals.controlled
+    return [gain_matrix(getattr(config.stabiliser, n), f"stabiliser.{n}", *sizes) for n in MATRICES]
 
 
 class Stabiliser:
@@ -14,6 +22,7 @@ class Stabiliser:
 
     Attributes:
         given: Whether any gain is set. If none is, `add_to` changes no level.
+        shift: `(outputs, inputs)`, the change of the set-point that would give a unit of a level.
         setpoint: `(outputs,)`, where it holds the outputs.
 
     Raises:
@@ -23,12 +32,14 @@ class Stabiliser:
     def __init__(self, config: Config) -> None:
         settings, signals = config.stabiliser, config.signals
         shape = len(signals.inputs), len(signals.outputs)
-        kp, ki, kd = (_gain(getattr(settings, name), name, shape) for name in ("kp", "ki", "kd"))
+        kp, ki, kd = gains(config)
         self._kp, self._ki, self._kd = kp, ki * config.sample_time, kd / config.sample_time
         self.given = bool(kp.any() or ki.any() or kd.any())
-        self._shift = np.linalg.pinv(kp)
-        setpoint = config.reference.offset if settings.setpoint is None else settings.setpoint
-        self.setpoint = per_channel(setpoint, shape[1], "stabiliser.setpoint")
+        self.shift = np.linalg.pinv(kp * np.isin(range(shape[1]), signals.controlled))
+        setpoint = settings.setpoint or narrowed(config).reference.offset
+        kept = signals.controlled if len(setpoint) != shape[1] else [*range(shape[1])]
+        self.setpoint = np.zeros(shape[1])
+        self.setpoint[kept] = per_channel(setpoint, len(kept), "stabiliser.setpoint")
         self._limits = limit_pair(config.guard.input_limits, shape[0], "guard.input_limits")
         self.forget()
 
@@ -53,25 +64,9 @@ class Stabiliser:
         counts from the safe input. So the integral follows whatever limits or replaces that input.
         """
         error = self.setpoint - y
-        self._integral += self._ki @ (error + self._shift @ level)
+        self._integral += self._ki @ (error + self.shift @ level)
         return self._answer(error)
 
     def _answer(self, error: Array) -> Array:
         change, self._before = error - (error if self._before is None else self._before), error
         return self._kp @ error + self._integral + self._kd @ change
-
-
-def _gain(value: object, name: str, shape: tuple[int, int]) -> Array:
-    gain = numbers(value, f"stabiliser.{name}", ConfigError)
-    if gain.shape == shape:
-        return gain
-    if not gain.any():
-        return np.zeros(shape)
-    if shape[0] == shape[1] and gain.shape in ((), (1,), shape[:1]):
-        return gain * np.eye(shape[0])
-    if 1 in shape and gain.shape == (max(shape),):
-        return gain.reshape(shape)
-    raise ConfigError(
-        f"stabiliser.{name} does not fit {shape[0]} inputs and {shape[1]} outputs. Give a list of "
-        f"{shape[0]} rows, one for each input, with {shape[1]} gains in each."
-    )

@@ -53,14 +53,15 @@ def _table(channels=1, **columns):
     return table
 
 
-class _Dice:
+class Dice:
     def __init__(self, *seed):
         self.random = np.random.default_rng(seed)
         self.uniform = self.random.uniform
 
     def spread(self, low, high, size=None):
         """Evenly on a logarithmic scale."""
-        return np.exp(self.uniform(math.log(low), math.log(high), size))
+        found = np.exp(self.uniform(math.log(low), math.log(high), size))
+        return found if size else float(found)
 
     def chance(self, share):
         return bool(self.random.random() < share)
@@ -258,7 +259,7 @@ def _motor(dice):
 
 def draw(seed, number):
     """The families take turns, so 399 rigs hold each process of the batch once."""
-    dice, (turn, family) = _Dice(seed, number), divmod(number, len(FAMILIES))
+    dice, (turn, family) = Dice(seed, number), divmod(number, len(FAMILIES))
     if FAMILIES[family] == "batch":
         order = np.random.default_rng(seed).permutation(len(batch()))
         return _process(dice, order[turn % len(order)])

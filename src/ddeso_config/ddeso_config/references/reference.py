@@ -104,6 +104,13 @@ def _slowest(speed: Array) -> int:
     return int(np.isclose(early, early.min()).argmax())
 
 
+def steered(config: Config, reference: Reference) -> list[int]:
+    """Its columns that the inputs can surely hold: at most one for each, and those that move most."""
+    span = np.ptp(output_limits(config), axis=0)[config.signals.controlled]
+    moves = reference.size / (span if np.isfinite(span).all() else 1)
+    return sorted(np.argsort(-moves, kind="stable")[: len(config.signals.inputs)].tolist())
+
+
 def beyond_guard(config: Config, rows: Array) -> str:
     """Says where these rows leave the guard's limits; empty if they do not."""
     low, high = output_limits(config)

@@ -51,6 +51,8 @@ class Controller(Rebuilt):
         terminal: `cost` adds the Riccati cost of all steps after the horizon, and `set` also
             asks, softly, to end where the limits can be kept for ever.
         output_limits: soft `(lower, upper)` on the outputs, or None.
+        damping_weight: cost per squared unit of an output's change in one step, as one value for
+            each. It damps an output that has no reference, such as a crane's swing.
         solver: `osqp` or `daqp`, for the steps on which a limit binds.
         peak_sensitivity: in the mode `learned`, answers loads as fast as this bound on the
             sensitivity allows. With None, they meet only the plan's integral action.
@@ -77,6 +79,7 @@ class Controller(Rebuilt):
         terminal: str = "none",
         *,
         output_limits: tuple[ArrayLike, ArrayLike] | None = None,
+        damping_weight: ArrayLike = 0.0,
         solver: str = "osqp",
         peak_sensitivity: float | None = None,
         learn_repeats: bool = True,
@@ -101,6 +104,7 @@ class Controller(Rebuilt):
                 "input_limits": input_limits,
                 "move_limit": move_limit,
                 "output_limits": output_limits,
+                "damping_weight": damping_weight,
                 "compensation": compensation,
                 "terminal": terminal,
                 "solver": solver,

@@ -46,6 +46,11 @@ class Law:
     limits: list[list[float]]
 
     @property
+    def controlled(self) -> list[int]:
+        """The outputs that have a reference."""
+        return self.tuning.controlled
+
+    @property
     def gains(self) -> list[Array]:
         """K of Δv = K ξ without limits: at rest, and then, if it differs, under a changing load."""
         gain = self.programme.state_gain(len(self.limits))
@@ -69,7 +74,7 @@ class Law:
         plan = programme.unconstrained[:, programme.layout.state]
         stable = stability.is_stable(model, plan[: model.inputs])
         if rejection := _answer_to_loads(model, tuning, plan) if stable else None:
-            programme = programme.corrected(rejection.moves)
+            programme = programme.corrected(rejection.moves, rejection.outputs)
         solver = Solver(programme, model.inputs, tuning.solver)
         # Finite even with no limit, so that a plan which overflowed breaks it.
         step = np.minimum(tuning.move_limit, sys.float_info.max)
@@ -94,13 +99,13 @@ def _answer_to_loads(model: Model, tuning: Tuning, plan: Array) -> Rejection | N
     spans = np.maximum(spans, 1e-3 * np.ptp(model.input_range, axis=1))
     known = _DESIGNS.setdefault(model, {})
     key = np.concatenate(
-        [plan, tuning.output_weight, spans, tuning.peak_sensitivity], None
+        [plan, tuning.output_weight, tuning.damping_weight, spans, tuning.peak_sensitivity], None
     ).tobytes()
     if key not in known:
         if len(known) >= MOST_DESIGNS:
             known.clear()
         with one_thread():
-            known[key] = design(model, plan, tuning.output_weight, spans, tuning.peak_sensitivity)
+            known[key] = design(model, plan, tuning, spans, tuning.peak_sensitivity)
     return known[key]
 
 

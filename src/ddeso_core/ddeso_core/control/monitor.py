@@ -29,15 +29,16 @@ class FaultMonitor:
 
     def retune(self, active: bool, safe: ArrayLike) -> None:
         """Adopts these, and the controller's present limits. A rig that is lost stays lost."""
-        model, tuning = self._controller.model, self._controller.law.tuning
-        limits = tuning.input_limits
+        model, law = self._controller.model, self._controller.law
+        limits, tuning = law.tuning.input_limits, law.tuning
         self.safe = per_channel(safe, model.inputs, "safe_input")
         self.active, self._command = active, np.clip(self.safe, *limits)
         if not (active and np.isfinite(limits).any()):
             self._watch = None
         elif self._watch is None or not self._watch.verdict:
             swings = getattr(tuning, "compensation", "learned") == "learned"  # a PID has none
-            self._watch = Watch(model, WatchConstants.of(model, limits, self._command), swings)
+            constants = WatchConstants.of(model, limits, self._command, law.controlled)
+            self._watch = Watch(model, constants, swings)
 
     def reset(self) -> None:
         """Starts afresh."""

@@ -101,10 +101,12 @@ class HoldConstants(NamedTuple):
     Attributes:
         least: a sum of effective inputs that shows a load.
         stays: the rig stops by itself.
+        sticks: friction holds it wherever it stops.
     """
 
     least: float
     stays: bool
+    sticks: bool
 
     @classmethod
     def of(cls, model: Model, channel: int) -> "HoldConstants":
@@ -112,7 +114,10 @@ class HoldConstants(NamedTuple):
         steps = model.predictor.gamma[:, channel].reshape(model.horizon, -1)
         pulse = np.abs(np.diff(steps, axis=0, prepend=0)).max(axis=0)
         least = LOADED / float(np.max(pulse / model.rest_tolerance) + 1e-300)
-        return cls(least, _stays_put(model, channel))
+        friction, stays = model.actuator[channel].friction, _stays_put(model, channel)
+        # A cart that friction holds would still drop its pendulum.
+        held = stays or model.outputs <= model.inputs
+        return cls(least, stays, bool(friction and not friction.of_speed) and held)
 
 
 class Hold:
@@ -123,7 +128,7 @@ class Hold:
     """
 
     def __init__(self, model: Model, channel: int) -> None:
-        self._least, self._stays = HoldConstants.of(model, channel)
+        self._least, self._stays, self._sticks = HoldConstants.of(model, channel)
         self._steps, self._smoothing = model.past, 2 / (model.past + 1)
         self.reset()
 
@@ -148,13 +153,12 @@ class Hold:
         if self._count or rest.resting:
             self._count += self._count < MEMORY * self._steps
             self._mean += (v - self._mean) / self._count
-        sticks = chain.friction and not chain.friction.of_speed
         # Under a load the rig creeps, and is caught as soon as the sensor shows it.
-        if not rest.resting or (self._held and not sticks and not rest.close):
+        if not rest.resting or (self._held and not self._sticks and not rest.close):
             self._held = None
         elif self._held is None:
             known = self._count >= PATIENCE * self._steps
-            if sticks:
+            if self._sticks:
                 self._held = v
             elif not self._stays:
                 return None

@@ -1,4 +1,4 @@
-"""A PID for each input, to compare with. It has a filtered derivative and anti-windup."""
+"""A PID for each input, or a matrix of them, with a filtered derivative and anti-windup."""
 
 from copy import deepcopy
 from typing import Any, NamedTuple
@@ -12,10 +12,37 @@ from ddeso_core.errors import ConfigError, DataError, suggest
 from ddeso_core.model import Model
 
 PID = "pid"
+MATRICES = "kp", "ki", "kd"
+
+
+def gain_matrix(value: object, name: str, inputs: int, outputs: int, controlled: list[int]) -> Array:
+    """`(inputs, outputs)`, from a matrix or from gains for the `controlled` outputs alone.
+
+    Raises:
+        ConfigError: it fits neither.
+    """
+    gain, matrix = numbers(value, name, ConfigError), np.zeros((inputs, outputs))
+    for columns in (controlled, [*range(outputs)]):
+        shape = inputs, len(columns)
+        if gain.shape == shape or (1 in shape and gain.shape == (max(shape),)):
+            matrix[:, columns] = gain.reshape(shape)
+            return matrix
+        if shape[0] == shape[1] and gain.shape in ((), (1,), shape[:1]):
+            matrix[range(inputs), columns] = gain
+            return matrix
+    if gain.any():
+        raise ConfigError(
+            f"{name} does not fit {inputs} inputs and {outputs} outputs. Give a list of "
+            f"{inputs} rows, one for each input, with {outputs} gains in each."
+        )
+    return matrix
 
 
 class Gains(NamedTuple):
-    """The settings of the same names, as `(inputs,)`; or `(PIDs, inputs)` for a batch of them."""
+    """The settings of the same names, as `(inputs,)`; or `(PIDs, inputs)` for a batch of them.
+
+    The first three may all be matrices instead, with one more index for every output.
+    """
 
     kp: Array
     ki: Array
@@ -38,7 +65,8 @@ class PidLaw(NamedTuple):
 
     Attributes:
         settings: as they were given: the fields of `Gains` and `Limits`, and `outputs`.
-        outputs: the number of the output that each input controls.
+        outputs: the number of the output that each input controls. Under matrices, those of the
+            outputs that have a reference; the others' is zero.
     """
 
     settings: dict[str, Any]
@@ -46,15 +74,32 @@ class PidLaw(NamedTuple):
     tuning: Limits
     outputs: list[int]
 
+    @property
+    def controlled(self) -> list[int]:
+        """The outputs that have a reference."""
+        return sorted(set(self.outputs))
+
+    @property
+    def read(self) -> list[int]:
+        """The outputs that `Terms` takes."""
+        return self.outputs if self.gains.kp.ndim == 1 else [*range(self.gains.kp.shape[1])]
+
     @classmethod
     def build(cls, model: Model, settings: dict[str, Any]) -> "PidLaw":
         """Raises ConfigError for a setting that is out of range."""
         m, outputs = model.inputs, list(settings["outputs"])
-        gains = Gains(*(per_channel(settings[name], m, name) for name in Gains._fields))
-        if not np.isfinite(gains).all() or (gains.filter_time < 0).any():
-            raise ConfigError("A PID's gains must be finite, and its filter_time not negative.")
-        if len(outputs) != m or not all(j in range(model.outputs) for j in outputs):
+        if not outputs or not all(j in range(model.outputs) for j in outputs):
+            raise ConfigError(f"outputs must be among the model's {model.outputs}.")
+        own = [numbers(settings[name], name, ConfigError) for name in MATRICES]
+        if any(gain.ndim == 2 for gain in own):
+            own = [gain_matrix(settings[name], name, m, model.outputs, outputs) for name in MATRICES]
+        elif len(outputs) != m:
             raise ConfigError(f"outputs must give one of the model's for each input: {m}.")
+        else:
+            own = [per_channel(settings[name], m, name) for name in MATRICES]
+        gains = Gains(*own, *(per_channel(settings[name], m, name) for name in Gains._fields[3:]))
+        if not all(np.isfinite(each).all() for each in gains) or (gains.filter_time < 0).any():
+            raise ConfigError("A PID's gains must be finite, and its filter_time not negative.")
         step = settings["move_limit"]
         step = per_channel(np.inf if step is None else step, m, "move_limit")
         if (step <= 0).any():
@@ -71,6 +116,7 @@ class Terms:
 
     Attributes:
         integral: the integral term, in the input's unit. Without `ki` it is the safe input.
+        integrates: which inputs have a `ki`.
         clamped: which of the last commands a limit held back.
     """
 
@@ -78,6 +124,8 @@ class Terms:
         period = model.sample_time
         self._gains, self._limits = gains, limits
         self._ki, self._kd = gains.ki * period, gains.kd / period
+        self._is_matrix = gains.kp.ndim > gains.filter_time.ndim
+        self.integrates = gains.ki.any(axis=-1) if self._is_matrix else gains.ki != 0
         self._fresh = period / (period + gains.filter_time)
         idle = model.actuator.effective(limits.safe_input) - limits.safe_input
         self._chains = [
@@ -88,33 +136,34 @@ class Terms:
         self._slews = bool(np.isfinite(limits.move_limit).any())
         plain = model.actuator.effective(holding) - idle
         plain = holding + gains.actuator_share * (plain - holding)
-        self.integral = np.where(gains.ki != 0, plain, limits.safe_input)
-        self.clamped = np.zeros(gains.kp.shape, bool)
+        self.integral = np.where(self.integrates, plain, limits.safe_input)
+        self.clamped = np.zeros(gains.filter_time.shape, bool)
         self.forget_slope()
 
     def forget_slope(self) -> None:
         """The next sample does not follow on the last, so their difference is no slope."""
-        self._slope = np.zeros(self._gains.kp.shape)
+        self._slope = np.zeros(self._gains.filter_time.shape)
         self._seen: Array | None = None
 
     def command(self, u: Array, y: Array, reference: Array) -> Array:
         """The next command, from the last one and each loop's output and reference."""
         gains, (low, high) = self._gains, self._limits.input_limits
-        error, seen = reference - y, gains.derivative_weight * reference - y
+        error, through = reference - y, np.dot if self._is_matrix else np.multiply
+        seen = gains.derivative_weight * through(self._kd, reference) - through(self._kd, y)
         if self._seen is not None:
             self._slope += self._fresh * (seen - self._seen - self._slope)
-        self._seen = seen
-        wanted = gains.kp * error + self.integral + self._kd * self._slope
+        self._seen, growth = seen, through(self._ki, error)
+        wanted = through(gains.kp, error) + self.integral + self._slope
         for i, inverse, shift in self._chains:
             plain = wanted[..., i : i + 1]
-            through = np.array([inverse(v + shift) for v in plain.ravel().tolist()])
-            plain += gains.actuator_share[..., i : i + 1] * (through.reshape(plain.shape) - plain)
+            undone = np.array([inverse(v + shift) for v in plain.ravel().tolist()])
+            plain += gains.actuator_share[..., i : i + 1] * (undone.reshape(plain.shape) - plain)
         command, step = wanted, self._limits.move_limit
         if self._slews:
             command = np.minimum(np.maximum(command, u - step), u + step)
         command = np.minimum(np.maximum(command, low), high)
         # The integral stops while it would push further into a limit.
-        excess, growth = wanted - command, self._ki * error
+        excess = wanted - command
         self.integral = self.integral + growth * (excess * growth <= 0)
         self.clamped = excess != 0
         return command
@@ -163,7 +212,7 @@ class Pid:
             if self._terms:
                 before, safe = self._terms.integral, self.law.tuning.safe_input
                 self._terms = self._started(safe)
-                self._terms.integral = np.where(self.law.gains.ki != 0, before, safe)
+                self._terms.integral = np.where(self._terms.integrates, before, safe)
 
     def restart(self) -> None:
         """Forgets the integral too. It starts again from the input that the rig then has."""
@@ -186,7 +235,7 @@ class Pid:
 
     def for_all_outputs(self, reference: Array) -> Array:
         """A reference may leave out the outputs that no PID controls. This fills them in."""
-        return widened(np.atleast_1d(reference), sorted(set(self.law.outputs)), self.model.outputs)
+        return widened(np.atleast_1d(reference), self.law.controlled, self.model.outputs)
 
     def aim(self, reference: ArrayLike) -> None:
         """As `Controller.aim`. A single row is a target, which holds from now on."""
@@ -202,7 +251,7 @@ class Pid:
 
     def act(self, u: list[float], outputs: list[float], estimate: object) -> Command:
         """As `Controller.act`."""
-        applied, paired = np.array(u), self.law.outputs
+        applied, paired = np.array(u), self.law.read
         self._terms = self._terms or self._started(applied)
         with np.errstate(over="ignore", invalid="ignore"):
             command = self._terms.command(applied, np.take(outputs, paired), self._present[paired])

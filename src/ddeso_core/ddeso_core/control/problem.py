@@ -48,6 +48,7 @@ class Problem:
 
     `softness` is `(rows, slacks)`: each slack, times its column, is added to A z. Its price is
     counted against the cost of moving those signals as far. `input_size` is a typical input.
+    `shows` is `(rows,)`: the place of each among the planned outputs, or -1 if it is none of them.
     """
 
     layout: Layout
@@ -58,6 +59,7 @@ class Problem:
     upper: Array
     has_lower: Array
     has_upper: Array
+    shows: Array
     softness: Array
     input_size: float
 
@@ -70,11 +72,16 @@ class Problem:
         """The first move of that optimum, as a gain on the state ξ of `stability`."""
         return self.unconstrained[:inputs, self.layout.state]
 
-    def corrected(self, moves: Array) -> "Problem":
-        """The programme whose optimum without limits is greater by `moves` ξ."""
-        linear = self.linear.copy()
+    def corrected(self, moves: Array, outputs: Array) -> "Problem":
+        """The programme whose optimum without limits is greater by `moves` ξ.
+
+        The outputs that its limits see are then greater by `outputs` ξ.
+        """
+        linear, shift, limited = self.linear.copy(), 0 * self.lower, self.shows >= 0
         linear[:, self.layout.state] -= self.hessian @ moves
-        return replace(self, linear=linear)
+        own = self.constraints[limited] @ moves - outputs[self.shows[limited]]
+        shift[np.ix_(limited, self.layout.state)] = own
+        return replace(self, linear=linear, lower=self.lower + shift, upper=self.upper + shift)
 
 
 def block_ends(model: Model) -> Array:
@@ -115,32 +122,32 @@ def build(model: Model, tuning: Tuning) -> Problem:
     cost = np.zeros((size, size + layout.size))
     for signal, weight in (
         (outputs - reference, tuning.output_weight),
+        (outputs - np.vstack([past_outputs[-p:], outputs[:-p]]), tuning.damping_weight),
         (moves, tuning.move_weight),
     ):
-        priced = weight @ signal[:, :size].reshape(horizon, len(weight), size)
-        cost += priced.reshape(-1, size).T @ signal
+        if weight.any():
+            priced = weight @ signal[:, :size].reshape(horizon, len(weight), size)
+            cost += priced.reshape(-1, size).T @ signal
 
     limits, last = _Limits(model, tuning, x, layout), block_ends(model) - 1
     shown = outputs.reshape(horizon, p, -1)[last + model.delay]
-    limits.add(moves.reshape(horizon, m, -1)[last], inputs[last], shown)
+    limits.add(moves.reshape(horizon, m, -1)[last], inputs[last], shown, steps=last + model.delay)
     if tuning.terminal != "none":
         last_outputs = np.vstack([past_outputs, outputs])[-past * p :]
         last_moves = np.vstack([past_moves, moves])[-past * m :]
         state = np.vstack([last_moves, last_outputs - np.tile(reference[-p:], (past, 1))])
-        to_go, gain = stability.riccati(model, tuning.output_weight, tuning.move_weight)
+        to_go, gain = stability.riccati(model, tuning)
         cost += state[:, :size].T @ to_go @ state
         if tuning.terminal == "set":
             rows, margins = stability.tail(model, gain)
             move, travel, error = np.split(rows @ state, [m, 2 * m], axis=1)
-            limits.add(move, inputs[-1] + travel, reference[-p:] + error, margins)
+            limits.add(move, inputs[-1] + travel, reference[-p:] + error, margins=margins)
 
     hessian = (cost[:size, :size] + cost[:size, :size].T) / 2
-    a, lower, upper, has_lower, has_upper = limits.rows()
     softness, input_size = limits.softness(hessian), float(np.ptp(model.input_range, axis=1).max())
-    linear = cost[:size, size:]
-    return Problem(
-        layout, hessian, linear, a, lower, upper, has_lower, has_upper, softness, input_size
-    )
+    a, lower, upper, has_lower, has_upper, shows = limits.rows()
+    bounds = lower, upper, has_lower, has_upper
+    return Problem(layout, hessian, cost[:size, size:], a, *bounds, shows, softness, input_size)
 
 
 class _Group(NamedTuple):
@@ -152,6 +159,7 @@ class _Group(NamedTuple):
     has_lower: Array
     has_upper: Array
     slack: Array
+    shows: Array
 
 
 class _Limits:
@@ -176,17 +184,21 @@ class _Limits:
         self._groups: list[_Group] = []
 
     def add(
-        self, moves: Array, inputs: Array, outputs: Array, margins: Array | None = None
+        self, moves: Array, inputs: Array, outputs: Array, *, steps: Array | None = None, margins: Array | None = None
     ) -> None:
-        """Signals are `(steps, channels, columns)`. With `margins` all are tightened and soft."""
+        """Signals are `(steps, channels, columns)`. With `margins` all are tightened and soft.
+
+        `steps` are those of the outputs within the horizon.
+        """
         column, every = 0, np.ones(len(moves), dtype=bool)
         for kind, signals in enumerate((moves, inputs, outputs)):
             for i, finite in enumerate(np.isfinite(self._values[kind]).T):
                 signal, (lower, upper) = signals[:, i], (side[i] for side in self._sides[kind])
-                if finite.any() and margins is None:
+                if finite.any() and steps is not None:
                     slack = np.eye(len(every), len(every) if signals is outputs else 0)
                     sides = every & finite[0], every & finite[1]
-                    self._groups.append(_Group(signal, lower, upper, *sides, slack))
+                    shows = steps * outputs.shape[1] + i if signals is outputs else -1 * every
+                    self._groups.append(_Group(signal, lower, upper, *sides, slack, shows))
                 elif finite.any() and margins is not None:
                     margin = np.minimum(margins[:, column], MOST_TIGHTENING * self._ranges[kind][i])
                     inwards = np.outer(margin, self._one)
@@ -198,16 +210,17 @@ class _Limits:
         is_lower = np.repeat(np.array([True, False])[finite], len(signal))
         signal, lower, upper = (np.tile(m, (finite.sum(), 1)) for m in (signal, lower, upper))
         slack = np.where(is_lower, 1.0, -1.0)[:, None]
-        self._groups.append(_Group(signal, lower, upper, is_lower, ~is_lower, slack))
+        nowhere = np.full(len(signal), -1)
+        self._groups.append(_Group(signal, lower, upper, is_lower, ~is_lower, slack, nowhere))
 
     def rows(self) -> list[Array]:
-        """A, L, U, and which sides count."""
+        """A, L, U, which sides count, and which output each row shows."""
         size, none = self._size, np.zeros(0, dtype=bool)
         no_x = np.zeros((0, len(self._one) - size))
-        parts = [(np.zeros((0, size)), no_x, no_x, none, none)]
-        for signal, lower, upper, has_lower, has_upper, _ in self._groups:
+        parts = [(np.zeros((0, size)), no_x, no_x, none, none, np.zeros(0, int))]
+        for signal, lower, upper, has_lower, has_upper, _, shows in self._groups:
             bounds = (lower - signal)[:, size:], (upper - signal)[:, size:]
-            parts.append((signal[:, :size], *bounds, has_lower, has_upper))
+            parts.append((signal[:, :size], *bounds, has_lower, has_upper, shows))
         return [np.concatenate(part) for part in zip(*parts, strict=True)]
 
     def softness(self, hessian: Array) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from ddeso_core.arrays import Array
 from ddeso_core.control.load_response import LoadResponse
 from ddeso_core.control.problem import blocking
+from ddeso_core.control.settings import Tuning
 from ddeso_core.identification.reduction import toeplitz
 from ddeso_core.model import Model
 
@@ -33,6 +34,8 @@ class Rejection:
     Attributes:
         moves: `(planned moves, columns)`, what it adds to each planned move. Only the first is
             applied. The others keep the plan from seeing limits that the loop will never meet.
+        outputs: `(horizon * outputs, columns)`, what it and the load that it answers add to the
+            planned outputs.
         brisk: `(inputs, columns)`, the part of the first that is withheld while the residual is
             only noise. What is left comes as near to the bounds as it can without adding noise.
         tests: `(tests, columns)`. One that is beyond ±1 shows that the load has changed.
@@ -41,6 +44,7 @@ class Rejection:
     """
 
     moves: Array
+    outputs: Array
     brisk: Array
     tests: Array
     doubts: Array
@@ -124,54 +128,56 @@ def _spanning(columns: Array, least: float, *, scaled: bool = True) -> Array:
     return np.asarray(left[:, singular > least])
 
 
-def design(model: Model, plan: Array, weight: Array, spans: Array, peak: float) -> Rejection | None:
+def design(model: Model, plan: Array, tuning: Tuning, spans: Array, peak: float) -> Rejection | None:
     """The correction for a stable plan; None if the past is too short to show a residual.
 
     Args:
         model: of the rig.
         plan: all planned moves, from the past moves and the past outputs.
-        weight: `(outputs, outputs)`, the price of an error.
+        tuning: gives the price of an error, and the outputs that are damped.
         spans: `(inputs,)`, the range of each effective input.
         peak: the most that the sensitivity may be. Where no loop keeps that, it is passed.
     """
-    m, prices = model.inputs, np.sqrt(np.diag(weight))
+    m, prices = model.inputs, np.sqrt(np.diag(tuning.output_weight))
     # A spare sensor on the rig tells where a load enters. Weights that are made for a load at the
-    # input would use that, and answer any other load wildly.
-    if not len(rows := residual(model, 1.0 * (prices > 0))):
+    # input would use that, and answer any other load wildly. So it serves only for the margins.
+    damped = (np.diag(tuning.damping_weight) > 0) & (model.outputs > m)
+    if not len(rows := residual(model, 1.0 * ((prices > 0) | damped))):
         return None
     response = LoadResponse(model, plan[:m], rows, spans, peak)
     calm = brisk = response.quietest()
-    if not model.backlash.any():  # within its play a rig does not answer, which looks like a load
+    # Within its play a rig does not answer, which looks like a load.
+    if not (model.backlash.any() or damped.any()):
         brisk = response.quickest(prices, JITTER)
-    later = _later(model, response, brisk, plan, rows, spans)
+    later, outputs = _later(model, response, brisk, plan, rows, spans)
     calm, brisk = (spans[:, None] * weights @ rows for weights in (calm, brisk))
     doubts = np.eye(m, len(plan.T), (model.past - 1) * m) * OWN_MOVES / (SLIGHT * spans[:, None])
     depth = model.past - model.delay
     moves, tests = np.vstack([brisk, later[m:]]), _tests(model, rows, spans)
-    return Rejection(moves, brisk - calm, tests, doubts, depth // 2 + 1)
+    return Rejection(moves, outputs, brisk - calm, tests, doubts, depth // 2 + 1)
 
 
 def _later(
     model: Model, response: LoadResponse, weights: Array, plan: Array, rows: Array, spans: Array
-) -> Array:
-    """What the residual tells of the moves that the loop will really make, beyond the plan's."""
+) -> list[Array]:
+    """What the residual tells of the loop's coming moves and outputs, beyond the plan's."""
     m, past, horizon = model.inputs, model.past, model.horizon
     sensitivity = response.sensitivity.at(weights) - np.eye(m)
     moves = LOAD * spans[:, None] * response.in_time(sensitivity)[: past + horizon]
-    outputs = LOAD * response.in_time(response.outputs.at(weights))[: past + horizon]
+    outputs = LOAD * response.in_time(response.outputs.at(weights))[: past + horizon + 1]
     # There is one column for each input and each time since the step of its load.
     first = model.delay
     moves = toeplitz(np.pad(moves[first:], [(0, first), (0, 0), (0, 0)]), past - first)
-    outputs = toeplitz(outputs[first + 1 :], past - first)[: (past - first) * model.outputs]
+    outputs = toeplitz(outputs[first + 1 :], past - first)
+    outputs, ahead = np.vsplit(outputs, [(past - first) * model.outputs])
     earlier, coming = np.vsplit(moves[: (past - first + horizon) * m], [(past - first) * m])
     history = np.vstack(
         [np.pad(s, [(len(s) // (past - first) * first, 0), (0, 0)]) for s in (earlier, outputs)]
     )
-    missed, seen = np.linalg.pinv(blocking(model)) @ coming - plan @ history, rows @ history
-    return (
-        np.linalg.solve(seen @ seen.T + (past - first) * np.eye(len(rows)), seen @ missed.T).T
-        @ rows
-    )
+    spread, own, seen = blocking(model), model.predictor, rows @ history
+    planned = (np.hstack([own.p1, own.p2]) + own.gamma @ spread @ plan) @ history
+    fit = np.linalg.solve(seen @ seen.T + (past - first) * np.eye(len(rows)), seen).T @ rows
+    return [(np.linalg.pinv(spread) @ coming - plan @ history) @ fit, (ahead - planned) @ fit]
 
 
 def _tests(model: Model, rows: Array, spans: Array) -> Array:

@@ -22,6 +22,7 @@ class Tuning:
 
     output_weight: Array
     move_weight: Array
+    damping_weight: Array
     input_limits: tuple[Array, Array]
     move_limit: Array
     output_limits: tuple[Array, Array]
@@ -48,9 +49,13 @@ class Tuning:
             raise ConfigError(
                 f"peak_sensitivity must be above 1, such as 2, or None, not {peak!r}."
             )
+        damping = per_channel(settings["damping_weight"], p, "damping_weight")
+        if not ((damping >= 0) & (damping < np.inf)).all():
+            raise ConfigError(f"damping_weight must be zero or more, not {damping.tolist()}.")
         return cls(
             weight_matrix(settings["output_weight"], p, "output_weight", definite=False),
             weight_matrix(settings["move_weight"], m, "move_weight", definite=True),
+            np.diag(damping),
             limit_pair(settings["input_limits"], m, "input_limits"),
             move_limit,
             limit_pair(settings["output_limits"], p, "output_limits"),

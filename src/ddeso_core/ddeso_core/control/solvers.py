@@ -16,6 +16,8 @@ from ddeso_core.errors import ConfigError
 UNBOUNDED = 1e30
 HOPELESS = 1e15  # a limit that is broken by this many typical inputs is lost in rounding
 MANY_ROWS = 4  # per unknown. Only a terminal set has more, and OSQP crawls on those
+LARGE = 50_000  # numbers in a product that is worth splitting in two
+NEGLIGIBLE = 1e-13  # of its largest singular value
 BINDING = 1e-9  # for a dual, where w is near one
 ZERO = 1e-9  # in w: a planned input this small is zero but for rounding
 # By default OSQP adapts its step by the clock, so that no run would repeat.
@@ -57,7 +59,9 @@ class Solver(Rebuilt):
         limits = least[self._bounded] if len(reached) else np.zeros_like(optimum[:1])
         one = np.eye(1, problem.layout.size, problem.layout.one.start)
         self._fused = np.vstack([optimum[:inputs], one, limits])
-        self._result = np.zeros(len(self._fused))
+        self._result, self._inner = np.zeros(len(self._fused)), None
+        if problem.softness.size and self._fused.size > LARGE:
+            self._fused, self._inner = _factored(self._fused, inputs + 1)
         self._to_move = form.to_moves[:inputs]
         zeros = ZERO * np.linalg.norm(self._to_move, axis=1)
         self._zeros = [
@@ -82,7 +86,7 @@ class Solver(Rebuilt):
 
         The fallback is the move that ignores the limits, which the controller then clamps.
         """
-        self._fused.dot(x, out=self._result)
+        self._fused.dot(x if self._inner is None else self._inner.dot(x), out=self._result)
         broken = self._broken
         worst = broken.item(broken.argmax())
         if worst <= 0:
@@ -115,6 +119,22 @@ class Solver(Rebuilt):
         if pivoting is not None:
             pivoting.guess = self._exact.binding.tobytes()
         return list((self._move + self._to_move.dot(w)).tolist())
+
+
+def _factored(matrix: Array, exact: int) -> tuple[Array, Array | None]:
+    """Two factors that take less time, if there are any. So many first rows stay as they are.
+
+    Predicted outputs depend on the long past through only a few states.
+    """
+    rows = matrix[exact:]
+    sizes = np.abs(rows).max(axis=1, keepdims=True) + 1e-300
+    left, singular, right = np.linalg.svd(rows / sizes, full_matrices=False)
+    rank = int(np.sum(singular > NEGLIGIBLE * singular[0]))
+    if (rank + exact) * sum(matrix.shape) > 0.7 * matrix.size:
+        return matrix, None
+    outer = np.eye(len(matrix), exact + rank)
+    outer[exact:, exact:] = sizes * left[:, :rank] * singular[:rank]
+    return outer, np.vstack([matrix[:exact], right[:rank]])
 
 
 class _Exact:

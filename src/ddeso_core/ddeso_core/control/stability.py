@@ -3,14 +3,18 @@
 Its state is ξ = (Δu_p, y_p - r): the past moves and the past errors, oldest first.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from ddeso_core.arrays import Array
+from ddeso_core.control.settings import Tuning
 from ddeso_core.errors import ConfigError
 from ddeso_core.model import Model
 
 DECAYED = 1e-3  # the invariant set looks ahead until responses fall to this share of their peak
-IGNORED = 1e-7  # of the weights on an output's past: a smaller sum is rounding error
+DOUBLINGS = 22  # of the time that the terminal cost covers, at most
+CONVERGED = 1e-11  # of its gain: a doubling that changes less is the last
 LONGEST_TAIL = 400
 BARELY = 1e-6  # a pole that is so little beyond the unit circle counts as on it
 FINE = 16  # frequencies for each sample of the past, at which a loop is looked at
@@ -32,12 +36,10 @@ def state_space(model: Model) -> tuple[Array, Array, Array]:
 def spectral_radius(model: Model, gain: Array) -> float:
     """Of the loop Δu = gain ξ on the identified predictor. It is slow to find for a long past.
 
-    An output whose level the law ignores may stay at any level.
+    Each output beyond the number of inputs has a level that no input can change, which is left out.
     """
     a, b, _ = state_space(model)
-    on_outputs = gain[:, model.past * model.inputs :].reshape(model.inputs, model.past, -1)
-    level, size = np.abs(on_outputs.sum(axis=1)).sum(axis=0), np.abs(on_outputs).sum(axis=(0, 1))
-    ignored = min(int(np.sum(level <= IGNORED * size)), max(model.outputs - model.inputs, 0))
+    ignored = max(model.outputs - model.inputs, 0)
     poles = np.linalg.eigvals(a + b @ gain)
     return float(np.abs(poles[np.argsort(np.abs(poles - 1))[ignored:]]).max())
 
@@ -92,29 +94,38 @@ def output_scale(model: Model) -> Array:
     )
 
 
-def riccati(model: Model, q: Array, r: Array) -> tuple[Array, Array]:
-    """The cost ξᵀ P ξ of all steps after this one, and the gain K that achieves it."""
-    from scipy.linalg import solve_discrete_are
+def riccati(model: Model, tuning: Tuning) -> tuple[Array, Array]:
+    """The cost ξᵀ P ξ of all steps after this one, and the gain K that achieves it.
 
+    The time that it covers is doubled until the gain stays. That also works with more outputs than
+    inputs, where the errors that no input can remove add a cost that does not depend on the plan.
+    """
     a, b, c = state_space(model)
-    stage = c.T @ q @ c
-    refusal = ConfigError(
-        "No terminal cost exists for this model and these weights: the inputs cannot hold "
-        "every output at its own set-point. Use terminal 'none', or fewer outputs."
-    )
-    if model.outputs > model.inputs:
-        raise refusal
-    # Solved in units of each input's range and of the response to it, as the solver needs.
+    change = c - np.roll(c, -model.outputs * (model.past > 1), axis=1)
+    stage, r = c.T @ tuning.output_weight @ c + change.T @ tuning.damping_weight @ change, tuning.move_weight
+    # Solved in units of each input's range and of the response to it.
     u = np.ptp(model.input_range, axis=1)
     x = np.concatenate([np.tile(u, model.past), np.tile(output_scale(model), model.past)])
-    unit = np.outer(x, x) / (np.diag(r) @ u**2)
-    scaled_r = r * np.outer(u, u) / (np.diag(r) @ u**2)
-    try:
-        cost = solve_discrete_are(a * x / x[:, None], b * u / x[:, None], stage * unit, scaled_r)
-    except (np.linalg.LinAlgError, ValueError):
-        raise refusal from None
-    cost /= unit
-    return cost - stage, -np.linalg.solve(r + b.T @ cost @ b, b.T @ cost @ a)
+    price = np.diag(r) @ u**2
+    step, pushes, unit = a * x / x[:, None], b / x[:, None], np.outer(x, x) / price
+    cost, reach, gain = stage * unit, price * pushes @ np.linalg.solve(r, pushes.T), 0 * b.T
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        for doubling in range(DOUBLINGS):
+            both = np.linalg.solve(np.eye(len(a)) + reach @ cost, np.hstack([step, reach]))
+            onward, reached = np.hsplit(both, 2)
+            cost, reach = cost + step.T @ cost @ onward, reach + step @ reached @ step.T
+            step, cost = step @ onward, (cost + cost.T) / 2
+            priced = b.T @ (cost / unit)
+            before, gain = gain, -np.linalg.solve(r + priced @ b, priced @ a)
+            moved = np.linalg.norm((gain - before) * x) / np.linalg.norm(gain * x)
+            if moved < CONVERGED and 2**doubling > model.past:
+                break
+        if moved < CONVERGED**0.4:
+            return cost / unit - stage, gain
+    raise ConfigError(
+        "No terminal cost exists for this model and these weights: the inputs cannot steady every "
+        "output that has a weight. Use terminal 'none'."
+    )
 
 
 def tail(model: Model, gain: Array) -> tuple[Array, Array]:

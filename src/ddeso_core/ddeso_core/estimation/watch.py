@@ -89,8 +89,10 @@ class WatchConstants(NamedTuple):
     pulse: int
 
     @classmethod
-    def of(cls, model: Model, limits: tuple[Array, Array], safe: Array) -> "WatchConstants":
-        """An input without limits is never at one."""
+    def of(
+        cls, model: Model, limits: tuple[Array, Array], safe: Array, controlled: list[int]
+    ) -> "WatchConstants":
+        """An input without limits is never at one. Only `controlled` outputs are watched."""
         ends = np.where(np.isfinite(limits), limits, model.input_range.T)
         span = np.abs(np.diff(model.actuator.effective(ends), axis=0))[0]
         recorded = np.ptp(model.input_range, axis=1)
@@ -101,7 +103,7 @@ class WatchConstants(NamedTuple):
         moved = np.abs(model.low_order.pulses(steps).sum(axis=0)) / model.sensor_noise[:, None]
         least = np.maximum(LEAST * np.maximum(span, recorded), 6 * meter.noise)
         idle, patience = model.actuator.effective(safe), max(FEWEST_STEPS, steps)
-        output = moved.argmax(axis=0)
+        output = np.take(controlled, moved[controlled].argmax(axis=0))
         with np.errstate(over="ignore", invalid="ignore"):  # an unstable rig's answer
             rises = model.low_order.pulses(LONGEST_WAIT * patience).cumsum(axis=0)
             rises = rises[:, output, range(model.inputs)] / (SHOWS * model.rest_tolerance[output])
@@ -113,8 +115,8 @@ class WatchConstants(NamedTuple):
         taps = -meter.on_inputs, meter.on_outputs
         noise = model.sensor_noise[output]
         sizes = marks, safe, span, least, SIGMAS * meter.noise / noise, noise
-        times = wait, patience, patience - model.delay
-        return cls(*taps, *model.holding(), *sizes, idle, output, sign, slack, *times)
+        (load, spring), pulse = model.holding(), patience - model.delay
+        return cls(*taps, load, spring, *sizes, idle, output, sign, slack, wait, patience, pulse)
 
 
 class Watched(Protocol):

@@ -96,6 +96,8 @@ class Envelope:
             speeds = np.abs(np.diff(pulses, axis=0)).max(axis=0)
             peaks = np.maximum(peaks, speeds / (FAST * self._space.speed_limit))
         sizes = np.minimum(1 / (peaks.max(axis=0) + 1e-100), 4 * self._span)
+        if governor := self._estimate.governor:
+            sizes = np.minimum(sizes, governor.largest)
         return np.asarray(sizes / max(np.linalg.norm(peaks * sizes, axis=1).max(), 1))
 
     def kept_in(self, centre: Array, pulse: Array, hold: int) -> Array:

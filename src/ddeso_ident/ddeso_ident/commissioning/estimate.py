@@ -14,9 +14,8 @@ from ddeso_core.estimation.projection import Gain
 from ddeso_core.identification.armax import Structure, fit_dynamics
 from ddeso_core.identification.predictors import Predictor
 from ddeso_ident.commissioning.character import RISE, Character, characters, step_responses, time_to
+from ddeso_ident.commissioning.governor import ANSWERS, HIGHEST_ORDER, Fenced, Governor, governor_of
 
-HIGHEST_ORDER = 4
-ANSWERS = 20.0  # of the fit's evidence; a wandering output that no input moves gets about 5
 TRUST = 1.6  # times the furthest level so far: how far the next may go
 TRUSTED = 0.1  # an uncertainty below which the next fit starts from this one
 SHORTEST_RESPONSE = 4  # samples
@@ -52,6 +51,8 @@ class Estimate(NamedTuple):
     """(outputs,): its usual size."""
     reach: Array
     """`(2, outputs)`: where the furthest levels would take the outputs in the end."""
+    governor: Governor | None
+    """For the other outputs, if they have limits and the inputs move them."""
 
     @property
     def past(self) -> int:
@@ -60,7 +61,7 @@ class Estimate(NamedTuple):
 
 
 def estimated(
-    records: Sequence[Record], before: Estimate | None, levels: Array, margin: Array, visible: Array
+    records: Sequence[Record], before: Estimate | None, levels: Array, margin: Array, visible: Array, fenced: Fenced | None
 ) -> Estimate:
     """From records of levels and outputs. The first half of each may be padding.
 
@@ -70,17 +71,20 @@ def estimated(
         levels: `(2, inputs)`, the furthest that may be used.
         margin: `(outputs,)`, how far the records are to move each output.
         visible: `(outputs,)`, the least change that each sensor surely shows.
+        fenced: the other outputs that have limits, if there are any.
     """
     lead = longest_delay(before, min(len(u) for u, _ in records))
     start = before.structure if before and before.uncertainty < TRUSTED else None
     with one_thread():
         fitted = fit_dynamics(records, lead, start=start, highest_order=HIGHEST_ORDER)
+        governor = fenced and governor_of(fenced)
     dynamics, (m, p) = fitted.dynamics, (s.shape[1] for s in records[0])
     u, y = (np.vstack([signal[lead:] for signal in each]) for each in zip(*records, strict=True))
     plant, span, answering = dynamics.plant, dynamics.span, fitted.evidence > ANSWERS
     shown = answering if answering.any() else ~answering
     steps = step_responses(plant, 2 * len(u) + lead)
-    own = steps[:, shown] * np.minimum(TRUST * span, np.ptp(levels, axis=0)) / 2
+    usable = np.minimum(TRUST * span, np.ptp(levels, axis=0)) / 2
+    own = steps[:, shown] * (np.minimum(usable, governor.largest) if governor else usable)
     time = max(
         time_to(own, 2 * margin[shown], RISE),
         2 * time_to(own, np.minimum(visible, margin / 4)[shown], RISE / 4) - plant.delay // 2,
@@ -119,6 +123,7 @@ def estimated(
         check,
         np.sqrt(np.mean(errors**2, axis=0)),
         y.mean(axis=0) + np.array([final.min(axis=1), final.max(axis=1)]).sum(axis=2),
+        governor,
     )
 
 

@@ -12,12 +12,12 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ddeso_config.controlled import narrowed
 from ddeso_config.schema import Config
 from ddeso_core.arrays import Array, Record
 from ddeso_ident.commissioning.budget import Budget
 from ddeso_ident.commissioning.envelope import Envelope
 from ddeso_ident.commissioning.estimate import Estimate, estimated, longest_delay
+from ddeso_ident.commissioning.governor import Fenced
 from ddeso_ident.commissioning.history import History
 from ddeso_ident.commissioning.host import Host
 from ddeso_ident.commissioning.progress import duration
@@ -40,8 +40,9 @@ class Experiment:
     """Holds what all phases share.
 
     Attributes:
-        noise: `(outputs,)`, the standard deviation at rest; zero for an encoder that stands still.
-        visible: `(outputs,)`, the least change that is surely a movement.
+        noise: For all outputs, the standard deviation at rest; zero for a still encoder.
+        resolved: For all outputs, the least change that is surely a movement.
+        visible: `(outputs,)`, the same for those of the `space`.
         start: `(outputs,)`, the first measurement.
         guess: The newest estimate, which may be far off. None before the first.
         envelope: None until an estimate is good enough to steer by. `estimate` is then that one.
@@ -56,9 +57,10 @@ class Experiment:
     def __init__(self, config: Config, host: Host) -> None:
         self.config, self.host, self.space = config, host, Space(config)
         space, signals = self.space, config.signals
-        self.stabiliser, self.budget = Stabiliser(narrowed(config)), Budget(config, space.period)
+        self.stabiliser, self.budget = Stabiliser(config), Budget(config, space.period)
         self.history = History(len(signals.inputs), len(signals.outputs), space.controlled)
-        self.noise = self.visible = self.start = np.zeros(len(space.controlled))
+        self.visible = self.start = np.zeros(len(space.controlled))
+        self.noise = self.resolved = np.zeros(len(signals.outputs))
         self.guess: Estimate | None = None
         self.envelope: Envelope | None = None
         self.arrived: int | None = None
@@ -76,20 +78,25 @@ class Experiment:
         u, history = np.array(u_applied, float), self.history
         history.add(u, u - self._feedback, np.array(y, float), after_gap)
         if self.stabiliser.given:
-            self._feedback = self.stabiliser.feedback(history.level - self.space.safe, history.y)
+            self._feedback = self.stabiliser.feedback(history.level - self.space.safe, history.measured)
 
     def command(self, level: Array) -> Array:
-        """The input that gives this level."""
+        """The input that gives this level, or as much of it as the other outputs' limits allow."""
+        if self.guess and self.guess.governor:
+            level = np.clip(self.guess.governor.governed(self.history, level), *self.space.levels)
         if not self.stabiliser.given:
             return level
         return np.asarray(np.clip(level + self._feedback, *self.space.input_limits))
 
     def measure_sensors(self) -> None:
         """Takes in the counts that the outputs have shown so far."""
-        gaps = np.diff(np.sort(y := self.history.outputs(len(self)), axis=0), axis=0)
+        y, kept = self.history.outputs(len(self), every=True), self.space.controlled
+        gaps = np.diff(np.sort(y, axis=0), axis=0)
         count = np.where(gaps > 1e-9 * np.ptp(y, axis=0), gaps, np.inf).min(axis=0)
-        visible = np.maximum(SIGMAS * self.noise, COUNTS * np.where(count < np.inf, count, 0))
+        self.resolved = np.maximum(SIGMAS * self.noise, COUNTS * np.where(count < np.inf, count, 0))
+        visible = self.resolved[kept]
         self.visible = np.maximum(visible, FINEST * self.space.margin(visible) + 1e-100)
+        self.resolved[kept] = self.visible
 
     def clear(self, records: list[Record]) -> list[Record]:
         """The stretches of these records of controlled outputs that touch no end stop."""
@@ -100,12 +107,20 @@ class Experiment:
         if due and self._pending is None and (records := self._for_estimate()):
             self.measure_sensors()
             self.estimated_at, self._used = len(self), np.vstack([u for u, _ in records])
-            arguments = self.space.levels, self.space.margin(self.visible), self.visible
+            arguments = self.space.levels, self.space.margin(self.visible), self.visible, self._fenced()
             self._pending = self.host.submit(estimated, records, self.guess, *arguments)
         if self._pending is None or not self._pending.done():
             return None
         self.guess, self._pending = self._pending.result(), None
         return self.guess
+
+    def _fenced(self) -> Fenced | None:
+        if not (outputs := self.space.fenced):
+            return None
+        first = max(min(round(FORGOTTEN * len(self)), len(self) - 20 * FEWEST), 0)
+        record = max(self.history.records(first, levels=True, outputs=outputs), key=lambda r: len(r[0]))
+        fence, visible = self.space.fence[:, outputs], self.resolved[outputs]
+        return Fenced([record], outputs, fence, visible) if len(record[0]) >= FEWEST else None
 
     @property
     def refining(self) -> bool:

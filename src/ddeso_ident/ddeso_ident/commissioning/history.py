@@ -53,21 +53,21 @@ class History:
         rows = self._measured[max(self._count - count, 0) : self._count]
         return rows if every else rows[:, self._controlled]
 
-    def lately(self, count: int) -> tuple[Array, Array]:
+    def lately(self, count: int, outputs: list[int] | None = None) -> tuple[Array, Array]:
         """The last `count` changes of the level and outputs, flat. The rig stood still before."""
         rows = np.maximum(np.arange(self._count - count - 1, self._count), 0)
-        levels, outputs = self._levels[rows], self._measured[rows[1:, None], self._controlled]
-        return (levels[1:] - levels[:-1]).ravel(), outputs.ravel()
+        levels, y = self._levels[rows], self._measured[rows[1:, None], outputs or self._controlled]
+        return (levels[1:] - levels[:-1]).ravel(), y.ravel()
 
-    def records(self, first: int, end: int | None = None, *, levels: bool = False) -> list[Record]:
+    def records(self, first: int, *, levels: bool = False, outputs: list[int] | None = None) -> list[Record]:
         """The samples from number `first` on as `(u, y)`, in one piece for each unbroken run.
 
-        With `levels`, they hold those and the controlled outputs.
+        With `levels`, they hold those, and the controlled outputs unless others are given.
         """
-        end = self._count if end is None else end
+        end = self._count
         cuts = [first, *(k for k in self._breaks if first < k < end), end]
         u, y = (
-            (self._levels, self._measured[:, self._controlled])
+            (self._levels, self._measured[:, outputs or self._controlled])
             if levels
             else (self._u, self._measured)
         )

@@ -20,6 +20,7 @@ from ddeso_core.identification.windows import LONGEST_WINDOW, Windows
 from ddeso_ident.commissioning.character import Character, characters, step_responses, time_to
 from ddeso_ident.commissioning.estimate import Estimate
 from ddeso_ident.commissioning.space import Space
+from ddeso_ident.tuning.pace import longest_horizon, pace
 from ddeso_ident.validation.measures import Validation, validate
 from ddeso_ident.validation.verdict import Verdict, judge_designed
 
@@ -32,6 +33,7 @@ LOAD, SIGMAS = (
 PASTS, WINDOWS, HORIZONS = 5, 2, 3  # in the time that this takes: each window, at least
 MOST_HISTORY = 400  # numbers in the past of several channels, beyond the delay
 FIT_PAST, FIT_HORIZON = 10, 12  # strides, in the fit of the actuators
+OF_HORIZON = 0.6  # the least past, where there are spare outputs
 KEPT_DELAY = 4  # samples of the delay that this fit sees
 
 
@@ -80,7 +82,7 @@ def fit(
     if any(chain.load for chain in found.actuators) and not any(c.kind == "unstable" for c in own):
         own = estimate.characters  # a map may take any share of what the linear part would do
     unexplained = validation.errors[
-        min(windows.observer_window, windows.horizon) - 1, space.controlled
+        min(windows.observer_window, len(validation.errors)) - 1, config.signals.controlled
     ]
     return Fit(model, validation, verdict, own, configs.changed(config, changes), unexplained)
 
@@ -131,6 +133,9 @@ def _windows(
     past = shortest + PASTS * shows + min(3 * delay, lag) + delay / 4
     past = min(past, MOST_HISTORY / inputs**1.3, rows / 2 - delay)
     window = min(shortest + WINDOWS * shows + delay / 8, past, (rows - 20) / 3 - delay)
+    if (plant.c.any(axis=1).sum() > inputs):  # then other outputs may hold a move back
+        horizon = max(horizon, min(pace(plant, config, np.linalg.norm(dynamics.spread, axis=1)).period, longest_horizon(plant)))
+        past = max(past, min(OF_HORIZON * horizon, MOST_HISTORY / (inputs + outputs) - delay, rows / 8))
     lengths = max(past, shortest), max(horizon, SHORTEST_HORIZON), max(window, shortest / 2)
     chosen = Windows(*(min(delay + int(length), LONGEST_WINDOW) for length in lengths))
     chosen = chosen._replace(**{n: v for n in Windows._fields if (v := getattr(given, n))})

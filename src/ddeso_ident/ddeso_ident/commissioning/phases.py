@@ -160,7 +160,7 @@ class Work:
         final, plain = passed
         assert final.score is not None
         wanders = final.manoeuvre is self._tuned.manoeuvre and final.manoeuvre.hunts(
-            final.score, SWING * rig.visible
+            final.score, SWING * rig.resolved[final.manoeuvre.controlled]
         )
         caution = " ".join(filter(None, [rig.budget.caution(), WANDERS if wanders else ""]))
         self.result = Result(

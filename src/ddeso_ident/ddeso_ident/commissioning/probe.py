@@ -15,6 +15,8 @@ LEAST_SHARE, GROWTH = 0.015, 1.4  # of the way to the furthest level
 SWING = 0.5  # of the margin: how far the outputs are moved before the levels turn round
 LIVELY = 0.3  # of that: with so much left beside their trend, the levels grow no further
 NEAR_LIMIT = 0.6  # of the way to an output limit
+TURNS = 2.5  # times its swing so far: what larger levels that turn round may do to an output
+SLOWER = 0.1  # of the growth's rate, from a level that should already be enough
 AHEAD = 2  # stairs: beyond that, a rig that would meet the limit so soon is let go
 LEAP = 0.06  # of the range between the limits: a rig that goes so far in a sample cannot be held
 LEAST_ROOM = 8  # visible changes across the zone: less cannot be learned in
@@ -43,7 +45,8 @@ def listen(rig: Experiment) -> Steps[None]:
         if k > LISTENING[0] / 2 and ((history.y < low) | (history.y > high)).any():
             break
     # A smooth drift does not reach the third differences.
-    rig.noise = np.sqrt(np.mean(np.diff(history.outputs(len(rig)), 3, axis=0) ** 2, axis=0) / 20)
+    bends = np.diff(history.outputs(len(rig), every=True), 3, axis=0)
+    rig.noise = np.sqrt(np.mean(bends**2, axis=0) / 20)
     rig.measure_sensors()
     check_room(rig)
 
@@ -76,7 +79,7 @@ def probe(rig: Experiment) -> Steps[Probe]:
             or len(rig) > LONGEST * space.pace + 500
         ):
             raise work.refusal()
-    return Probe(rig.noise, work.first_move, space.stops)
+    return Probe(rig.noise[space.controlled], work.first_move, space.stops)
 
 
 class _Probe:
@@ -92,6 +95,8 @@ class _Probe:
         self._stair = max(round(min(space.pace, rig.budget.hard / 4) / STAIRS), 3)
         self._share, self._turns, self.silences = LEAST_SHARE, 0, 0
         self.first_move = np.full(len(space.safe), np.nan)
+        self._is_fenced_in, usual = False, rig.history.measured[space.fenced]
+        self._near = usual + NEAR_LIMIT * (space.fence[:, space.fenced] - usual)
         self._drift = rig.history.y - rig.start
         self._furthest = np.abs(space.levels - space.safe).max(axis=0)
         levels = np.vstack([space.range, rig.start])
@@ -137,10 +142,10 @@ class _Probe:
                 self.first_move = history.level
                 rig.measure_sensors()
                 swing = self._swing()
-            if rig.envelope or (away > swing).any():
+            if rig.envelope or (away > swing).any() or (k > 2 and self._nears_fence()):
                 self._turns, self.silences = self._turns + 1, 0
                 break
-            full += self._share == 1
+            full += self._share == 1 or self._is_fenced_in
             if full > rig.space.patience or (moving and self._turns and k > rig.space.patience):
                 quiet = full > rig.space.patience and not (away > 2 * rig.visible).any()
                 self._turns, self.silences = self._turns + (not quiet), (self.silences + 1) * quiet
@@ -163,7 +168,7 @@ class _Probe:
         ):
             return
         if not estimate.answering.any():  # so what moves the outputs is something else
-            self._share = min(self._share * GROWTH**0.5, 1.0)
+            self._raise(GROWTH**0.5)
         elif estimate.uncertainty < KNOWN and self._turns >= min(len(ways), 3):
             rig.adopt(estimate)
 
@@ -172,7 +177,24 @@ class _Probe:
         time = np.linspace(-1, 1, len(y))
         beside = y - np.outer(time, time @ y / (time @ time))
         if not self._turns or (np.ptp(beside, axis=0) < LIVELY * swing + self._rig.visible).all():
-            self._share = min(self._share * GROWTH, 1.0)
+            self._raise(GROWTH)
+
+    def _raise(self, factor: float) -> None:
+        """Unless an output that is not steered might then pass its limit, as the levels turn."""
+        space = self._rig.space
+        y = self._rig.history.outputs(4 * self._stair, every=True)[:, space.fenced]
+        swing, (low, high) = TURNS * np.abs(y - y.mean(axis=0)).max(axis=0), space.fence[:, space.fenced]
+        self._is_fenced_in = bool((swing > np.minimum(high - y.mean(axis=0), y.mean(axis=0) - low)).any())
+        # A stabiliser takes a level for a new set-point, which it needs time to reach.
+        shift = self._rig.stabiliser.shift[space.controlled] @ (self._share * self._furthest)
+        factor **= SLOWER if space.fenced and (np.abs(shift) > self._swing()).any() else 1
+        self._share = min(self._share * (1 if self._is_fenced_in else factor), 1.0)
+
+    def _nears_fence(self) -> bool:
+        """Whether such an output has just come near its limit."""
+        y = self._rig.history.outputs(2, every=True)[:, self._rig.space.fenced]
+        before, now = ((y < self._near[0]) | (y > self._near[1])).any(axis=1)
+        return bool(now and not before)
 
     def _check_course(self) -> None:
         """Lets go of a rig that would soon meet a limit, unless it was drifting there anyway."""

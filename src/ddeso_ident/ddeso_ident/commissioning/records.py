@@ -23,7 +23,7 @@ ROUGH = 0.2  # an uncertainty with which an estimate may be wrong altogether
 BLOCK = 2  # response times between two changes of the levels' scale
 GROWTH, CUT, LARGEST = 1.15, 0.75, 3.0  # of that scale
 CALM, BEYOND = 0.4, 0.3  # margins: a spread around the goal that is too small; too far out
-FENCE = 0.7  # of the way to the limit of an output that has no reference
+FENCE = 0.9  # of the way to the limit of an output that is not steered
 ESCAPE = 1.0  # margins further out of the zone, which show that the estimate steers badly
 TOURS, SHORTEST_TOUR = 2, 8  # to and fro in a record; and response times in each, at least
 OVERTIME, NEAR = 2.0, 0.25  # times a record's length, to come within so many margins of each end
@@ -174,7 +174,8 @@ class Exciter:
         if new and new.answering.any():
             self._quickens = new.response_time < QUICKER * old.response_time
             rig.adopt(new)
-            for j in np.flatnonzero((rig.space.range[0] < 0) & (len(rig) > SHOWS_SIGN)).tolist():
+            shown = len(rig) > max(SHOWS_SIGN, 2 * SHORTEST_TOUR * TOURS * new.response_time)
+            for j in np.flatnonzero((rig.space.range[0] < 0) & shown).tolist():
                 if is_unsigned(rig.history.records(0, levels=True), j):
                     raise refusals.Unsigned(j)
 

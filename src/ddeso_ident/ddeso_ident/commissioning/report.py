@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ddeso_config import config as configs
 from ddeso_config import references
+from ddeso_config.controlled import narrowed
 from ddeso_ident.commissioning import pid_report
 from ddeso_ident.commissioning.character import Character
 from ddeso_ident.commissioning.judgement import judged, trial_line
@@ -129,7 +131,7 @@ def _cells(trial: Trial) -> tuple[str, str]:
 
 
 def _manoeuvre(trial: Trial) -> str:
-    reference, signals = references.describe(trial.config), Space(trial.config).signals
+    reference, signals = references.describe(trial.config), configs.signals(narrowed(trial.config))
     low, high = (
         listed(end(trial.manoeuvre.rows, axis=0), signals.output_names, signals.output_units)
         for end in (np.min, np.max)
@@ -191,8 +193,8 @@ def _tuning(trial: Trial) -> tuple[str, str]:
 
 
 def _final_plot(result: Result) -> Block:
-    final, space = result.final, Space(result.final.config)
-    signals, kept = space.signals, space.controlled
+    final, kept = result.final, result.final.manoeuvre.controlled
+    signals = configs.signals(narrowed(final.config))
     outputs, inputs = (min(n, MOST_PLOTTED) for n in (len(kept), final.model.inputs))
     time = np.arange(len(final.y)) * final.config.sample_time
     plain = None if result.plain is final else result.plain

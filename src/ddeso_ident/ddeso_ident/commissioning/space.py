@@ -6,8 +6,9 @@ import numpy as np
 
 from ddeso_config import config as configs
 from ddeso_config import references
-from ddeso_config.controlled import narrowed
-from ddeso_config.references.reference import Reference
+from ddeso_config.controlled import narrowed, only
+from ddeso_config.limits import fence
+from ddeso_config.references.reference import Reference, steered
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError
 from ddeso_core.arrays import Array, Record, limit_pair, per_channel
@@ -28,10 +29,13 @@ LARGEST = 1e50  # of a limit: the squares of larger values overflow in a fit
 class Space:
     """What the configuration says about where the rig may go. Pairs are `(2, channels)`.
 
-    Its outputs are the controlled ones.
+    Its outputs are those that the records steer: the controlled ones, but no more than there are
+    inputs.
 
     Attributes:
         controlled: Their places among all.
+        columns: The same among those that have a reference.
+        fenced: The places of the other outputs that have a limit.
         safe: `(inputs,)`, the safe input.
         input_limits: The controller's, which are the guard's by default.
         levels: The lowest and highest input of a record.
@@ -50,9 +54,14 @@ class Space:
     """
 
     def __init__(self, config: Config) -> None:
-        soft = limit_pair(config.controller.output_limits, len(config.signals.outputs), "")
-        self.fence = np.clip(soft, *output_limits(config))
-        self.controlled, config = config.signals.controlled, narrowed(config)
+        self.fence = fence(config)
+        reference = references.describe(config)
+        self._check_reference(narrowed(config), reference)
+        self.columns = steered(config, reference)
+        self.controlled = [config.signals.controlled[j] for j in self.columns]
+        limited = np.flatnonzero(np.isfinite(self.fence).any(axis=0)).tolist()
+        self.fenced = [j for j in limited if j not in self.controlled]
+        config = narrowed(only(config, self.controlled))
         self.signals, self.sample_time = configs.signals(config), config.sample_time
         inputs = len(config.signals.inputs)
         self.safe = per_channel(config.guard.safe_input, inputs, "guard.safe_input")
@@ -67,17 +76,16 @@ class Space:
         most = lasting_input(config)
         self.levels = inside + np.clip(INPUT_SHARE * (self.input_limits - inside), -most, most)
         self.output_limits = output_limits(config)
+        self._soft = self.fence[:, self.controlled]
         self.stops = np.outer([-np.inf, np.inf], np.ones(len(config.signals.outputs)))
         self.speed_limit = speed_limit(config) * config.sample_time
 
-        reference = references.describe(config)
-        self.period, self.ends = reference.period, np.array(reference.edges()[0])
+        self.period, self.ends = reference.period, np.array(reference.edges()[0])[:, self.columns]
+        self._asked = reference.range[:, self.columns]
         self.pace = self.period if self.period < np.inf and reference.size.any() else USUAL_PERIOD
         self.patience = round(self.pace / 4)
-        levels = np.vstack([reference.range, np.clip(self.ends, *self.output_limits)])
+        levels = np.vstack([self._asked, np.clip(self.ends, *self.output_limits)])
         self.range = np.array([levels.min(axis=0), levels.max(axis=0)])
-        self._asked = reference.range
-        self._check_reference(config, reference)
 
     def narrowed(self, records: Sequence[Record]) -> list[Record]:
         """With the controlled outputs alone."""
@@ -93,7 +101,8 @@ class Space:
     def zone(self, visible: Array) -> Array:
         """The range to take records in."""
         wanted = self.range + np.outer([-1, 1], self.margin(visible))
-        return np.clip(wanted, *self.towards_limits(self.range, OUTPUT_SHARE))
+        soft = self.range + OUTPUT_SHARE * (self._soft - self.range)
+        return np.clip(np.clip(wanted, *soft), *self.towards_limits(self.range, OUTPUT_SHARE))
 
     def towards_limits(self, ends: Array, share: float) -> Array:
         """This range, widened by a share of the way to the output limits."""
@@ -120,17 +129,17 @@ class Space:
         return quantity(value, self.signals.input_units[index])
 
     def _check_reference(self, config: Config, reference: Reference) -> None:
-        (low, high), (lowest, highest) = self.output_limits, reference.range
+        (low, high), (lowest, highest) = output_limits(config), reference.range
         for j in np.flatnonzero((lowest <= low) | (highest >= high)).tolist():
             raise ConfigError(
-                f"The limits are too tight for the reference: {self.signals.output_names[j]} "
+                f"The limits are too tight for the reference: {config.signals.outputs[j]} "
                 f"would have to leave the guard's output limits, {low[j]:g} to {high[j]:g}. Widen "
                 f"guard.output_limits, or change {reference.source}."
             )
-        if self.period < SHORTEST_PERIOD and reference.size.any():
-            seconds = max(self.period, 1) * config.sample_time
+        if reference.period < SHORTEST_PERIOD and reference.size.any():
+            seconds = max(reference.period, 1) * config.sample_time
             raise ConfigError(
                 f"The sample time is too long for the reference: its period of "
-                f"{seconds:g} s holds only {self.period} samples. Set sample_time "
+                f"{seconds:g} s holds only {reference.period} samples. Set sample_time "
                 f"to {seconds / 100:.2g} s or less."
             )

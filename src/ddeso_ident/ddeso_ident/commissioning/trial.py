@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ddeso_config.limits import output_limits
 from ddeso_config.schema import Config
 from ddeso_core import Model
 from ddeso_core.arrays import Array
@@ -16,6 +17,8 @@ from ddeso_ident.commissioning.records import lead
 from ddeso_ident.tuning.manoeuvre import Manoeuvre, Score
 
 FENCE = 0.7  # of the way from the reference to an output limit
+OVER = 1.1  # times the way to a limit of the controller: no output may go further,
+NEARLY = 0.9  # nor so far towards the guard's
 ROOM = 4  # margins: the same, if that is less
 FASTEST = 0.8  # of the speed limit
 ROUGHEST = 0.2  # of the input's range: the most that the command may move a sample, on average
@@ -37,6 +40,7 @@ class Failure(Enum):
     LOST = "the rig did not follow its command"
     OSCILLATED = "it oscillated"
     STRAYED = "it strayed far from the reference"
+    EXCEEDED = "an output passed its limit"
     RACED = "it came near the guard's speed limit"
     CHATTERED = "its command chattered"
 
@@ -93,8 +97,9 @@ def trial(rig: Experiment, plan: Plan, keep: int | None = None) -> Steps[Trial]:
     model, manoeuvre, history, lapses = plan.model, plan.manoeuvre, rig.history, rig.lapses
     loop = yield from rig.wait_for(rig.host.prepare(model, plan.config))
     rig.host.begin_trial(loop, keep)
+    start = manoeuvre.start[rig.space.controlled]
     waiting = model.past if plan.lead is None else min(model.past, plan.lead // 2)
-    for u in lead(rig, manoeuvre.rows[0], waiting):
+    for u in lead(rig, start, waiting):
         loop.observe(history.u, history.measured)
         yield u
     drive = _Drive(rig, loop, plan)
@@ -114,11 +119,11 @@ def trial(rig: Experiment, plan: Plan, keep: int | None = None) -> Steps[Trial]:
     score, failure = None, drive.failure
     if failure:
         if failure is Failure.LOST:
-            yield from Monitor(rig).examine(manoeuvre.rows[max(len(y) - 1, 0)])
-        yield from lead(rig, manoeuvre.rows[0], RECOVERY * rig.estimate.response_time)
+            yield from Monitor(rig).examine(manoeuvre.rows[max(len(y) - 1, 0), rig.space.columns])
+        yield from lead(rig, start, RECOVERY * rig.estimate.response_time)
     else:
         score = manoeuvre.score(u, y, model.sample_time)
-        failure = _disagreement(plan, score, rig.visible)
+        failure = _disagreement(plan, score, rig.resolved[manoeuvre.controlled])
     return Trial(*plan[:4], u, y, score, failure, rig.lapses > lapses)
 
 
@@ -140,11 +145,15 @@ class _Drive:
 
     def __init__(self, rig: Experiment, loop: TrialLoop, plan: Plan) -> None:
         self._rig, self._loop, self._plan, space = rig, loop, plan, rig.space
-        reached = np.vstack([plan.manoeuvre.rows, rig.history.y, space.range])
+        reached = np.vstack([plan.manoeuvre.rows[:, space.columns], plan.manoeuvre.start[space.controlled], rig.history.y, space.range])
         span = np.array([reached.min(axis=0), reached.max(axis=0)])
         room = np.outer([-1, 1], ROOM * space.margin(rig.visible))
         fence = np.clip(span + room, *space.towards_limits(span, FENCE))
         self._fence = np.vstack([span, fence]).T.tolist()
+        # Between the controller's limits and the guard's, which may be the same.
+        usual, hard = np.clip(plan.manoeuvre.start, *space.fence), output_limits(plan.config)
+        limits = usual + OVER * (space.fence - usual)
+        self._limits = np.clip(limits, *usual + NEARLY * (hard - usual)).T.tolist()
         self._spans = np.ptp(space.input_limits, axis=0).tolist()
         self._roughness = [0.0] * len(self._spans)
         self.failure: Failure | None = None
@@ -155,15 +164,16 @@ class _Drive:
         After `most` samples the manoeuvre begins in any case.
         """
         rig, (_, model, _, manoeuvre, unexplained, *_) = self._rig, self._plan
-        start, goal, arrived = rig.history.y, manoeuvre.rows[0], 0
-        near = np.maximum(ARRIVED * manoeuvre.size, 2 * (rig.visible + unexplained))
+        kept, columns, arrived = manoeuvre.controlled, rig.space.columns, 0
+        start, goal, rest = rig.history.measured[kept], manoeuvre.rows[0], manoeuvre.start[kept][columns]
+        near = np.maximum(ARRIVED * manoeuvre.size, 2 * (rig.resolved[kept] + unexplained))[columns]
         length = model.horizon if most is None else max(min(model.horizon, most // 3), 1)
         shares = np.minimum(np.arange(length + manoeuvre.preview) / length, 1)
         rows = start + np.outer((1 - np.cos(np.pi * shares)) / 2, goal - start)
         for k in range(PATIENCE * max(model.past, model.horizon) if most is None else most):
             yield self.command(rows[min(k, length) :][: manoeuvre.preview])
             self.watch()
-            arrived = arrived + 1 if (np.abs(rig.history.y - goal) < near).all() else 0
+            arrived = arrived + 1 if (np.abs(rig.history.y - rest) < near).all() else 0
             if self.failure or (k > length and arrived > model.horizon):
                 return
         self.failure = Failure.UNSETTLED if most is None else None
@@ -194,5 +204,8 @@ class _Drive:
                 self.failure = Failure.STRAYED
             elif abs(now - before) > fastest:
                 self.failure = Failure.RACED
+        for now, (low, high) in zip(history.measured.tolist(), self._limits, strict=True):
+            if not low <= now <= high:
+                self.failure = self.failure or Failure.EXCEEDED
         if self._status in STOPS:
             self.failure = Failure.LOST if self._status == LOST else Failure.OSCILLATED

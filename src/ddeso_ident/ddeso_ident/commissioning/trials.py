@@ -34,7 +34,7 @@ def spare(rig: Experiment) -> float:
 
 def small(rig: Experiment, whole: Manoeuvre) -> Manoeuvre:
     """The manoeuvre of a first trial, which the sensor still shows clearly."""
-    return whole.scaled(min(max(SMALL, (CLEAR * rig.visible / whole.size).max()), LARGEST_SMALL))
+    return whole.scaled(min(max(SMALL, (CLEAR * rig.visible / whole.size[rig.space.columns]).max()), LARGEST_SMALL))
 
 
 def beats(score: Score, other: Score) -> bool:
@@ -60,7 +60,7 @@ def tried(
         return None
     plain = configs.changed(tuned.config, {"controller.compensation": "off"})
     peak, without = margins.peak_sensitivity(model, margins.state_gain(model, plain)), None
-    if peak <= FRAGILE:
+    if peak <= FRAGILE and not any(plain.controller.damping_weight):
         alone = Plan("plain SPC", model, plain, whole, fit.unexplained)
         without = yield from _repeated(rig, alone, log)
     compensated = yield from _repeated(rig, plan, log)

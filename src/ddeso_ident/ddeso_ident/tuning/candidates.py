@@ -6,21 +6,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ddeso_config import config as configs
+from ddeso_config import references
+from ddeso_config.references.reference import steered
 from ddeso_config.schema import Config, ControllerSettings
 from ddeso_core import ConfigError, Controller, Model
 from ddeso_core.arrays import Array, weight_matrix
 from ddeso_ident import responses
 from ddeso_ident.tuning import margins
 from ddeso_ident.tuning.forecast import forecast
-from ddeso_ident.tuning.manoeuvre import Manoeuvre, Score
+from ddeso_ident.tuning.manoeuvre import Manoeuvre, Score, overreach
 from ddeso_ident.tuning.operating_point import Step, effective_limits, error_sizes
+from ddeso_ident.tuning.pace import pace
 
 BAND = 0.02  # of the step: the output has settled once it stays this close
 UNSEEN = 10  # rest tolerances: five counts of an encoder, or ten standard deviations of noise
 # What a tuning must bear: the rig's gain over the model's, and whether it is a sample later.
 WRONG = ((1.6, False), (0.6, False), (1.0, True))
 ROUGH = 0.04  # of the input's range: a command that moves more in a sample is not calm
+RINGS = 0.05  # of its range in a manoeuvre: an output without a reference that swings less rests
+DAMPED_MOVES = 300  # times the moves' price: that of a spare output's speed, each by its usual size
 FLAWED = 0.3  # the least modulus margin on the absolute predictor, flaws and all
+_rounded = np.vectorize(lambda value: float(f"{value:.2g}"))
 _tidy = np.vectorize(lambda value: float(f"{value:.12g}"))  # drops rounding error
 
 
@@ -52,6 +58,7 @@ class Candidate:
 
     def __init__(self, task: Task, config: Config, changes: dict[str, Any], decade: float) -> None:
         self.task, self._given, self._changes, self.decade = task, config, changes, decade
+        self.damps = "controller.damping_weight" in changes
 
     @cached_property
     def config(self) -> Config:
@@ -133,6 +140,11 @@ class Candidate:
         return forecast(self.task.model, self.config, self.task.manoeuvre)
 
     @property
+    def share(self) -> float:
+        """The forecast error on the reference, as a share of its size."""
+        return self.forecast.share if self.forecast else np.inf
+
+    @property
     def rests(self) -> bool:
         """Whether the forecast ends at rest."""
         return self._rests(self.forecast)
@@ -146,8 +158,17 @@ class Candidate:
         return self.rests and all(s and self._rests(s) and (s.travel < rough).all() for s in scores)
 
     def _rests(self, score: Score | None) -> bool:
-        unseen = UNSEEN * self.task.model.rest_tolerance[self.task.manoeuvre.controlled]
-        return score is not None and not self.task.manoeuvre.hunts(score, unseen)
+        model, manoeuvre = self.task.model, self.task.manoeuvre
+        unseen = UNSEEN * model.rest_tolerance
+        if score is None or manoeuvre.hunts(score, unseen[manoeuvre.controlled]):
+            return False
+        rings = score.sway > np.maximum(RINGS * np.ptp(score.extremes, axis=0), unseen)
+        return self.damps or not np.delete(rings & ~model.unmoved, manoeuvre.controlled).any()
+
+    @property
+    def keeps_limits(self) -> bool:
+        """Whether the forecast stays within the controller's limits, and clear of the guard's."""
+        return not self.forecast or overreach(self.config, self.task.manoeuvre, self.forecast) <= 1
 
     def _respond(self, step: Step) -> StepResponse:
         model, samples = self.task.model, self.task.samples
@@ -190,13 +211,56 @@ def candidates(task: Task, config: Config, terminal: str, decades: Array) -> lis
     return found
 
 
+def spare_outputs(model: Model, config: Config) -> list[int]:
+    """Those that the inputs move, and that are not among the ones that they are to hold."""
+    led = np.take(config.signals.controlled, steered(config, references.describe(config)))
+    moved = np.flatnonzero(~model.unmoved).tolist()
+    return [j for j in moved if j not in led] if len(moved) > model.inputs else []
+
+
+def damping(task: Task, config: Config, decades: Array) -> list[Candidate]:
+    """Tunings that also price the speed of the spare outputs, with a terminal cost.
+
+    At decade zero, that costs as much as the error would, in a sine at the rig's pace.
+    """
+    model, config = task.model, _with_shaped_weights(task.model, config, task.steps[0])
+    own, spare = pace(model.low_order, config, model.rest_tolerance), spare_outputs(model, config)
+    weight = configs.controller_arguments(config)["output_weight"]
+    q = np.diag(weight_matrix(weight, model.outputs, "", definite=False))
+    price = q @ own.outputs**2 * (own.period / (2 * np.pi)) ** 2
+    speeds = np.isin(range(model.outputs), spare) * price / len(spare) / own.outputs.clip(1e-100) ** 2
+    shape = np.array(config.controller.move_weight)
+    r = np.diag(weight_matrix(shape, model.inputs, "", definite=True))
+    moves = shape * price / DAMPED_MOVES / (r @ own.inputs**2)
+    terminal = "set" if config.controller.terminal == "set" else "cost"
+    return [
+        Candidate(
+            task,
+            config,
+            {
+                "controller.move_weight": _rounded(10**decade * moves).tolist(),
+                "controller.damping_weight": _rounded(10**decade * speeds).tolist(),
+                "controller.terminal": terminal,
+                "controller.peak_sensitivity": config.tuning.peak_sensitivity,
+            },
+            float(decade),
+        )
+        for decade in decades
+    ]
+
+
 def _with_shaped_weights(model: Model, config: Config, step: Step) -> Config:
     """Weights that were left at their defaults know nothing of the channels' scales."""
-    spans = np.ptp(effective_limits(model, config), axis=0)
+    spans, errors = np.ptp(effective_limits(model, config), axis=0), error_sizes(model, step)
     changes, defaults = {}, ControllerSettings()
-    for name, sizes in (("output_weight", error_sizes(model, step)), ("move_weight", spans)):
+    for name, sizes in (("output_weight", errors), ("move_weight", spans)):
         if np.isfinite(sizes).sum() > 1 and getattr(config.controller, name) == getattr(
             defaults, name
         ):
-            changes[f"controller.{name}"] = [float(f"{size**-2:.2g}") for size in sizes]
+            changes[f"controller.{name}"] = _rounded(sizes**-2).tolist()
+    # An output that rests at its still reference anyway is only damped. A weight would let its
+    # sensor's offset, or a load, pull the others away.
+    for j in spare_outputs(model, config) if step.compromise is None else ():
+        if not step.size[j] and "controller.output_weight" in changes:
+            changes["controller.output_weight"][j] = 0.0
     return configs.changed(config, changes)

@@ -5,15 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ddeso_config import references
+from ddeso_config.limits import output_limits
 from ddeso_config.schema import Config
 from ddeso_core import Model
-from ddeso_core.arrays import Array, widened
+from ddeso_core.arrays import Array, limit_pair, widened
 from ddeso_ident.tuning.operating_point import Step, effective_limits, error_sizes
 
 LONGEST = 1200  # samples of the reference; a longer period is cut short
 HORIZONS = 6  # that it may have in any case
 RESTING = 150  # samples at the end in which the loop must stand still, or a horizon if that is more
 SETTLING = 3  # times the longer window, before that
+OVER = 1.03  # times the way to a soft limit, which still keeps it
+CLEAR = 0.8  # of the way to the guard's limit, for an output that has no reference
 LOAD = 0.1  # of an input's range
 CALM = 0.02  # of the manoeuvre's size: a loop that swings by less at rest does not hunt
 
@@ -29,6 +32,10 @@ class Score(NamedTuple):
     """(outputs,): how far the output goes to and fro when it should rest."""
     share: float
     """The error as a share of the manoeuvre's size, averaged over the outputs."""
+    extremes: Array
+    """`(2, all outputs)`: the lowest and the highest that each has been."""
+    sway: Array
+    """As `swing`, for all outputs."""
 
 
 class Manoeuvre(NamedTuple):
@@ -91,17 +98,25 @@ class Manoeuvre(NamedTuple):
 
     def score(self, u: Array, y: Array, sample_time: float) -> Score:
         """Of the commands and all outputs of a whole run, which have one row for each sample."""
-        y = y[:, self.controlled]
-        error = np.abs(y - self.rows)[self.scored].mean(axis=0)
+        error = np.abs(y[:, self.controlled] - self.rows)[self.scored].mean(axis=0)
         travel = np.abs(np.diff(u[self.scored], axis=0)).mean(axis=0) / sample_time
-        end = y[-self.resting :]
+        end, extremes = y[-self.resting :], np.array([y.min(axis=0), y.max(axis=0)])
         # An output that is still creeping to its target goes only one way.
-        rise, fall = ((x - np.minimum.accumulate(x)).max(axis=0) for x in (end, -end))
-        return Score(error, travel, np.minimum(rise, fall), float(np.mean(error / self.size)))
+        sway = np.minimum(*((x - np.minimum.accumulate(x)).max(axis=0) for x in (end, -end)))
+        share = float(np.mean(error / self.size))
+        return Score(error, travel, sway[self.controlled], share, extremes, sway)
 
     def hunts(self, score: Score, unseen: Array) -> bool:
         """Whether the loop failed to rest. `unseen` is the swing that the sensor explains."""
         return bool((score.swing > np.maximum(CALM * self.size, unseen)).any())
+
+
+def overreach(config: Config, own: Manoeuvre, score: Score) -> float:
+    """Up to one, the outputs kept the controller's limits, and stayed clear of the guard's."""
+    middle, unled = own.scaled(0.0).start, np.isin(range(len(score.sway)), own.controlled, invert=True)
+    soft = limit_pair(config.controller.output_limits, len(middle), "")
+    soft, hard = ((score.extremes - middle) / (each - middle) for each in (np.array(soft), output_limits(config)))
+    return float(max(soft.max() / OVER, (hard * unled).max() / CLEAR))
 
 
 def manoeuvre(model: Model, config: Config, step: Step, samples: float = np.inf) -> Manoeuvre:
@@ -146,6 +161,7 @@ def _within(
     if rows is not None:
         swing = widened(2 * reference.size, kept, model.outputs)
         sizes = error_sizes(model, step._replace(size=swing)) if moves else sizes
+        rows = step.held(rows)
         first, moves = rows[0], True
         scored = slice(lead, lead + len(rows))
     else:

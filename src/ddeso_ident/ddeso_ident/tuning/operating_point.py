@@ -6,13 +6,15 @@ import numpy as np
 
 from ddeso_config import config as configs
 from ddeso_config import references
-from ddeso_config.schema import Config
+from ddeso_config.references.reference import steered
+from ddeso_config.schema import Config, ControllerSettings
 from ddeso_core import ConfigError, Model
-from ddeso_core.arrays import Array, limit_pair, widened
+from ddeso_core.arrays import Array, limit_pair, weight_matrix, widened
 from ddeso_core.control import stability
 from ddeso_report.page import quantity
 
 LEEWAY = 0.02  # of the input's range: a level this near to reach may be so on the real rig
+HOLDABLE = 0.05  # of an output's step: a reference that is missed by less at rest can be held
 CLEAR_STEP = 100  # rest tolerances
 
 
@@ -26,6 +28,13 @@ class Step(NamedTuple):
     """(inputs,): the effective input at the start."""
     controlled: list[int]
     """The outputs that have a reference. The others go where the rig takes them."""
+    compromise: Array | None = None
+    """`(controlled + 1, controlled)`: from levels and a one to the nearest that the inputs can hold
+    together. None if they can hold the reference."""
+
+    def held(self, rows: Array) -> Array:
+        """What comes of these levels of the reference, at rest."""
+        return rows if self.compromise is None else rows @ self.compromise[:-1] + self.compromise[-1]
 
 
 def effective_limits(model: Model, config: Config, y: Array | None = None) -> Array:
@@ -43,8 +52,11 @@ def reference_steps(model: Model, config: Config) -> list[Step]:
     edges, kept = reference.edges(), config.signals.controlled
     if (edges[0][0] == edges[0][1]).all():
         edges = [(reference.middle, reference.middle + CLEAR_STEP * model.rest_tolerance[kept])]
-    steps = []
-    for start, end in ([_for_all(model, kept, level) for level in edge] for edge in edges):
+    steps, columns = [], steered(config, reference)
+    led, compromise = [kept[j] for j in columns], _compromise(model, config, columns, edges[0])
+    for edge in edges:
+        levels = Step(*edge, edge[0], kept, compromise).held(np.array(edge))
+        start, end = (_for_all(model, led, level[columns]) for level in levels)
         if _nearest_rest(model, end, effective_limits(model, config, end))[0] is not end:
             level = ", ".join(map(quantity, end, model.signals.output_units))
             raise ConfigError(
@@ -53,8 +65,32 @@ def reference_steps(model: Model, config: Config) -> list[Step]:
                 "or widen the input limits."
             )
         y, v = _nearest_rest(model, start, effective_limits(model, config, start))
-        steps.append(Step(y, end - y, v, kept))
+        for n in set(range(len(kept))) - set(columns):
+            y[kept[n]], end[kept[n]] = levels[:, n]
+        steps.append(Step(y, end - y, v, kept, compromise))
     return steps
+
+
+def _compromise(
+    model: Model, config: Config, columns: list[int], edge: tuple[Array, Array]
+) -> Array | None:
+    """As in `Step`: least squares, with the weights that the tuning gives these outputs."""
+    kept = config.signals.controlled
+    if len(kept) == len(columns):
+        return None
+    led, asked = [kept[j] for j in columns], widened(edge[1] - edge[0], kept, model.outputs)
+    rests = np.array([_for_all(model, led, each)[kept] for each in np.eye(len(led) + 1, len(led))])
+    origin, ways = rests[-1], rests[:-1] - rests[-1]
+    sizes = error_sizes(model, Step(asked, asked, asked, kept))[kept]
+    levels = np.array(edge)
+    if (np.abs(origin + levels[:, columns] @ ways - levels) < HOLDABLE * sizes).all():
+        return None
+    weight = np.diag(sizes**-2)
+    if config.controller.output_weight != ControllerSettings().output_weight:
+        given = configs.controller_arguments(config)["output_weight"]
+        weight = weight_matrix(given, model.outputs, "", definite=False)[np.ix_(kept, kept)]
+    nearest = weight @ ways.T @ np.linalg.pinv(ways @ weight @ ways.T) @ ways
+    return np.vstack([nearest, origin - origin @ nearest])
 
 
 def error_sizes(model: Model, step: Step) -> Array:

@@ -10,8 +10,8 @@ import numpy as np
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError, Model
-from ddeso_core.arrays import Array
-from ddeso_ident.tuning.candidates import Candidate, Task, candidates
+from ddeso_core.arrays import Array, limit_pair
+from ddeso_ident.tuning.candidates import Candidate, Task, candidates, damping, spare_outputs
 from ddeso_ident.tuning.manoeuvre import Manoeuvre, Score, manoeuvre, under_loads
 from ddeso_ident.tuning.operating_point import Step, reference_steps
 
@@ -27,6 +27,9 @@ NEARLY = 1.03  # of the bounds that the user did not set: so much still keeps th
 MOST_TRIES = 3  # at a tuning that comes to rest with another gain
 FINE_DECADES = np.arange(6.0, -6.01, -0.25)  # move weights to try, gentlest first
 COARSE_DECADES = np.arange(4.0, -4.01, -0.5)
+DAMPING_DECADES = np.arange(2.0, -1.51, -0.25)
+WORTH_DAMPING = 0.85  # of the error without it, since a damped loop answers loads more slowly
+UNDAMPED_MARGIN = 0.3  # the least of a plan, where damping a spare output is the alternative
 LONGEST_SETTLING = 5000  # samples
 MOST_STATES = 400  # of a predictor for which a terminal cost is tried
 HUNTS = (
@@ -101,28 +104,49 @@ def tune(
     decades = COARSE_DECADES if settling_time is None else FINE_DECADES
     given, tried, flawed = config.controller.terminal, [], list[Candidate]()
     small = model.past * (model.inputs + model.outputs) <= MOST_STATES
-    for terminal in ("none", "cost") if given == "none" and small else (given,):
+    spare, found = spare_outputs(model, config) * small, None
+    terminals = ("none", "cost") if given == "none" and small and not spare else (given,)
+    # A quick answer to loads would carry a spare output past its limit.
+    limits = limit_pair(config.controller.output_limits, model.outputs, "")
+    for terminal in () if np.isfinite(limits)[:, spare].any() else terminals:
         tried.append(candidates(task, config, terminal, decades[decades >= least_decade]))
-        ranked = _in_time(tried[-1], settling_time) if settling_time else _by_error(tried[-1])
-        for candidate in ranked:
-            if _within_bounds(candidate) and candidate.robust:
-                return _prediction(candidate)
-            flawed.append(candidate)
-        if flawed and not settling_time:
+        if spare:  # a plan that is fragile leaves a mode to itself, which then needs damping
+            tried[-1] = [c for c in tried[-1] if c.modulus_margin >= UNDAMPED_MARGIN]
+        if (found := _first_sound(tried[-1], settling_time, flawed)) or (flawed and not settling_time):
             break
+    if spare and not (found and settling_time):
+        tried.append(damping(task, config, DAMPING_DECADES[least_decade <= DAMPING_DECADES]))
+        damped = _first_sound(tried[-1], settling_time, flawed)
+        if damped and not (found and damped.share > WORTH_DAMPING * found.share):
+            found = damped
+    if found:
+        return _prediction(found)
     if settling_time is not None:
         flawed += [c for c in _by_speed(tried) if c.response.settling_time <= settling_time]
-    if flawed:
+    if flawed := [c for c in flawed if c.peak_sensitivity < np.inf]:
         return _prediction(_least_bad(flawed))
     raise _refusal(_by_speed(tried), settling_time)
+
+
+def _first_sound(
+    found: list[Candidate], settling_time: float | None, flawed: list[Candidate]
+) -> Candidate | None:
+    """The best that keeps the bounds and is robust. Better ones that do not go into `flawed`."""
+    for candidate in _in_time(found, settling_time) if settling_time else _by_error(found):
+        if _within_bounds(candidate) and candidate.robust:
+            return candidate
+        flawed.append(candidate)
+    return None
 
 
 def sharpest(model: Model, config: Config, least_decade: float) -> Prediction | None:
     """As `tune`, but with the least error on the reference that keeps the bounds, if any does."""
     decades = COARSE_DECADES[(least_decade <= COARSE_DECADES) & (COARSE_DECADES % 1 == 0)]
+    if any(config.controller.damping_weight):
+        return None
     found = candidates(_task(model, config, 0), config, config.controller.terminal, decades)
     usable = [c for c in found if _promising(c) and c.forecast]
-    for candidate in sorted(usable, key=lambda c: c.forecast.share if c.forecast else np.inf):
+    for candidate in sorted(usable, key=lambda c: c.share):
         if _within_bounds(candidate) and candidate.robust:
             return _prediction(candidate)
     return None
@@ -139,7 +163,7 @@ def _safe(found: list[Candidate]) -> Iterator[Candidate]:
     """Those whose plan alone has the wanted margin, or nearly the best that any has."""
     for candidate in found:
         margin = candidate.modulus_margin
-        if margin >= WANTED_MARGIN or (
+        if margin >= WANTED_MARGIN or (margin and candidate.damps) or (
             margin >= LEAST_MARGIN
             and all(margin >= SHARE_OF_BEST * other.modulus_margin for other in found)
         ):
@@ -195,6 +219,8 @@ def _by_error(found: list[Candidate]) -> Iterator[Candidate]:
 def _promising(candidate: Candidate) -> bool:
     """Whether it is worth designing its answer to loads, which adds noise to mend a poor margin."""
     margin = candidate.modulus_margin
+    if candidate.damps:  # a second sensor mends it with little noise
+        return margin > 0
     return margin >= LEAST_MARGIN and candidate.plan_jitter <= QUIET * (2 * margin) ** 3
 
 
@@ -218,7 +244,7 @@ def _fair(found: Iterable[Candidate]) -> Iterator[Candidate]:
 
 def _within_bounds(candidate: Candidate) -> bool:
     peak = candidate.config.tuning.peak_sensitivity
-    return candidate.excess <= NEARLY and candidate.peak_sensitivity <= peak
+    return candidate.excess <= NEARLY and candidate.peak_sensitivity <= peak and candidate.keeps_limits
 
 
 def _least_bad(found: list[Candidate]) -> Candidate:

@@ -28,6 +28,7 @@ MOST_SAMPLES = 100_000  # a longer record is judged by stretches of this total l
 STRETCHES = 10
 FEWEST = 60  # samples, beyond the delay, in a record that dynamics are fitted to
 DEEPEST = 60  # samples of the input whose condition is stated for those
+GROWN, FEWEST_AHEAD = 1.0, 5  # e-folds of an unstable mode, and samples, that are scored
 CHANCE = 20  # samples' worth of error that any few terms explain, since errors come in runs
 
 
@@ -38,7 +39,8 @@ class Validation:
 
     Attributes:
         samples: in the records that are long enough.
-        errors: `(horizon, outputs)`, the RMS error on held-out data.
+        errors: `(horizon, outputs)`, the RMS error on held-out data. For an unstable rig, this
+            horizon is shorter than the model's.
         fit: The same as 100 (1 - RMS error / standard deviation), or NaN for an output that stands
             still there. Windows in which no signal moves are not scored.
         skill: The share of the output's change over the horizon that is predicted, on held-out
@@ -50,9 +52,10 @@ class Validation:
     """
 
     def __init__(self, model: Model, records: Sequence[Record]) -> None:
+        self._model, model = model, replace(model, horizon=_foreseeable(model))
         depth = max(model.past + model.horizon, 2 * model.observer_window)
         least = depth + 20 if model.dynamics else 2 * (depth + 2)
-        self._model, self._usable = model, [record for record in records if len(record[0]) > least]
+        self._usable = [record for record in records if len(record[0]) > least]
         if not self._usable:
             raise DataError(f"No record holds {least} samples in a row. Record for longer.")
         self._data, self.samples = _stretches(self._usable), sum(len(u) for u, _ in self._usable)
@@ -132,6 +135,12 @@ def validate(model: Model, records: Sequence[Record]) -> Validation:
         records: the `(u, y)` pairs that it was made from.
     """
     return Validation(model, records)
+
+
+def _foreseeable(model: Model) -> int:
+    """The horizon, unless the rig is unstable. Then any error soon grows beyond what feedback leaves."""
+    growth = np.log(np.abs(np.linalg.eigvals(model.low_order.a)).max() + 1e-100)
+    return int(min(model.horizon, model.delay + max(GROWN / max(growth, 1e-9), FEWEST_AHEAD)))
 
 
 def _refitted(model: Model, linear: list[Record], train: list[Record], depth: int) -> Predictor:

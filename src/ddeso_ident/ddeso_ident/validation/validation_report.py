@@ -73,7 +73,7 @@ def tables(
     fits = (
         "output",
         "fit at step 1",
-        f"fit at step {model.horizon}",
+        f"fit at step {len(result.fit)}",
         "share of the change foreseen",
     )
     return [
@@ -108,7 +108,7 @@ def _held_out(model: Model, result: Validation) -> Block:
     measured, predicted = result.held_out
     time, signals = np.arange(len(measured)) * model.sample_time, model.signals
     caption = (
-        f"Outputs that the fit never saw, and their prediction from {model.horizon} steps before."
+        f"Outputs that the fit never saw, and their prediction from {len(result.fit)} steps before."
     )
     with plot("Held-out data", caption, min(model.outputs, MOST_PLOTTED)) as block:
         for i, axes in enumerate(block.axes):

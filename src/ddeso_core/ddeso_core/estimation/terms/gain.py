@@ -76,8 +76,11 @@ def _unchanged(model: Model) -> list[Change]:
 
     rig, parts, load = model.low_order, [], model.holding()[0]
     pulses = np.abs(rig.pulses(max(model.horizon, 20))) / model.sensor_noise[:, None]
-    _, outputs = linear_sum_assignment(np.log(pulses.sum(axis=0).T + 1e-300), maximize=True)
-    slow, quick = 0.01, 2 * np.pi / max(model.horizon, 20)
+    slow, quick, moved = 0.01, 2 * np.pi / max(model.horizon, 20), pulses.sum(axis=0)
+    if model.outputs > model.inputs:  # a swing or a current shows no steady motion
+        lasting = np.abs(rig.transfer(np.exp(1j * np.array([slow / 10]))))[0]
+        moved = lasting / model.sensor_noise[:, None]
+    _, outputs = linear_sum_assignment(np.log(moved.T + 1e-300), maximize=True)
     inverse = np.linalg.pinv(rig.transfer(np.exp(1j * np.array([slow, quick])))[:, outputs])
     for i, j in enumerate(outputs.tolist()):
         delay = int(np.argmax(pulses[:, j, i] > 0.02 * pulses[:, j, i].max()))
