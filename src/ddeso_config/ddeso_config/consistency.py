@@ -26,6 +26,7 @@ def check_loop(config: Config) -> None:
     controlled.check(signals)
     limit_pair(guard.input_limits, m, "guard.input_limits")
     limit_pair(guard.output_limits, p, "guard.output_limits")
+    per_channel(guard.engage_within or 1.0, p, "guard.engage_within")
 
     weight_matrix(controlled.output_weight(config), p, "controller.output_weight", definite=False)
     weight_matrix(controller.move_weight, m, "controller.move_weight", definite=True)

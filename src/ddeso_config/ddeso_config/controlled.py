@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ddeso_config.schema import Config, SignalSettings
-from ddeso_core.arrays import weight_matrix
+from ddeso_core.arrays import Array, per_channel, weight_matrix
 from ddeso_core.errors import ConfigError, suggest
 
 
@@ -53,6 +53,15 @@ def narrowed(config: Config) -> Config:
         ),
     }
     return config.model_copy(update=changes)
+
+
+def setpoint(config: Config) -> Array:
+    """`(outputs,)`: where the stabiliser holds the rig. Raises ConfigError if it does not fit."""
+    given, whole = config.stabiliser.setpoint, np.zeros(len(config.signals.outputs))
+    values = given or narrowed(config).reference.offset
+    kept = [*range(len(whole))] if len(values) == len(whole) else config.signals.controlled
+    whole[kept] = per_channel(values, len(kept), "stabiliser.setpoint")
+    return whole
 
 
 def output_weight(config: Config) -> Any:

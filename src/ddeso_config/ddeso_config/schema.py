@@ -103,6 +103,11 @@ class GuardSettings(Section):
     hold_steps: Whole = setting(4, "Sample times for which the last command bridges missed ones.")
     give_up_after: Positive | None = setting(10.0, "Seconds without commands until a stop.")
     output_limits: Pair | None = setting(None, "Stop when an output leaves this range.")
+    engage_within: EachPositive | None = setting(
+        None,
+        "Give the safe input, and trip no limit, until the outputs are this near to "
+        "stabiliser.setpoint.",
+    )
     stop_when_lost: bool = setting(True, "Stop when the outputs no longer follow the inputs.")
     bridge_glitches: bool = setting(True, "Replace a lone wild reading by its output's course.")
     position_limit: Positive | None = setting(5.0, "Shafts: stop beyond this angle, rad.")
@@ -142,12 +147,13 @@ class StabiliserSettings(Section):
 
     kp: Weight = setting(
         0.0,
-        "Input per unit of error: one value, one for each loop, or a matrix of inputs by all outputs.",
+        "Input per unit of error: one value, one for each loop, or a matrix (inputs, outputs).",
     )
     ki: Weight = setting(0.0, "Likewise, per unit of the error's integral over seconds.")
     kd: Weight = setting(0.0, "Likewise, per unit of the error's change per second.")
     setpoint: Each | None = setting(
-        None, "Where it holds the outputs; by default reference.offset, and 0 for uncontrolled ones."
+        None,
+        "Where it holds the outputs; by default reference.offset, and 0 for uncontrolled ones.",
     )
 
 
@@ -193,7 +199,9 @@ class ControllerSettings(Section):
     )
     input_limits: Pair | None = setting(None, "Within the guard's, which are the default.")
     move_limit: EachPositive | None = setting(None, "Largest change of the command in one step.")
-    output_limits: Pair | None = setting(None, "Soft limits on the outputs, which commissioning keeps too.")
+    output_limits: Pair | None = setting(
+        None, "Soft limits on the outputs, which commissioning keeps too."
+    )
     compensation: Annotated[Literal["off", "paper", "learned"], BeforeValidator(_off)] = setting(
         "learned", "How the estimate is used."
     )

@@ -22,7 +22,9 @@ def describe(data: Data, model: Model, config: Config, settings: Settings) -> No
         data.table("least_glitch", bridge.floors, "The least that a wild reading is off.")
     safe = np.clip(settings.safe_input, *limits)
     controlled = settings.law.controlled
-    own = WatchConstants.of(model, limits, safe, controlled) if config.guard.stop_when_lost else None
+    own = (
+        WatchConstants.of(model, limits, safe, controlled) if config.guard.stop_when_lost else None
+    )
     data.size("WATCHED", own.mean.shape[1] if own else 0, "samples that show a lost rig, or 0")
     data.size("PATIENCE", own.patience if own else 0, "steps of suspicion, and then of a test")
     data.size("PULSE", own.pulse if own else 0, "those in which the test moves the input")

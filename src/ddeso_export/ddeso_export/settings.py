@@ -80,6 +80,11 @@ class Settings(NamedTuple):
         for section, known in EXPORTED.items():
             for name in getattr(config, section).model_dump(exclude_defaults=True).keys() - known:
                 raise ConfigError(f"{section}.{name} cannot be exported. Leave it at its default.")
+        if config.guard.engage_within:
+            raise ConfigError(
+                "guard.engage_within cannot be exported. Give --set guard.engage_within=null, and "
+                "have your program take the first step once the outputs are near."
+            )
         model.check_plant(config.sample_time, configs.signals(config))
         engage_at = config.steps(config.controller.engage_at)
         if engage_at > LARGEST_LONG:

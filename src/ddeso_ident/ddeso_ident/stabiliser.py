@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ddeso_config.controlled import narrowed
+from ddeso_config.controlled import setpoint
 from ddeso_config.schema import Config
-from ddeso_core.arrays import Array, limit_pair, per_channel
+from ddeso_core.arrays import Array, limit_pair
 from ddeso_core.control.pid import MATRICES, gain_matrix
 
 
@@ -30,16 +30,13 @@ class Stabiliser:
     """
 
     def __init__(self, config: Config) -> None:
-        settings, signals = config.stabiliser, config.signals
+        signals = config.signals
         shape = len(signals.inputs), len(signals.outputs)
         kp, ki, kd = gains(config)
         self._kp, self._ki, self._kd = kp, ki * config.sample_time, kd / config.sample_time
         self.given = bool(kp.any() or ki.any() or kd.any())
         self.shift = np.linalg.pinv(kp * np.isin(range(shape[1]), signals.controlled))
-        setpoint = settings.setpoint or narrowed(config).reference.offset
-        kept = signals.controlled if len(setpoint) != shape[1] else [*range(shape[1])]
-        self.setpoint = np.zeros(shape[1])
-        self.setpoint[kept] = per_channel(setpoint, len(kept), "stabiliser.setpoint")
+        self.setpoint = setpoint(config)
         self._limits = limit_pair(config.guard.input_limits, shape[0], "guard.input_limits")
         self.forget()
 

@@ -1,5 +1,7 @@
 """The one drive loop. It owns the clock, the guard and the safe ending, for every board."""
 
+import logging
+import math
 import signal
 import sys
 import threading
@@ -23,6 +25,7 @@ SWITCH_INTERVAL = 2e-4  # s that another Python thread can keep the loop waiting
 HUNG_AFTER = 2.0  # s beyond what a tick and the board's own time-outs may take
 LONGEST_LOOK = 0.25  # s; more between two looks means that the whole process was held up
 JITTER = 0.25  # of a sample: a tick that much short of two counts as two
+REMINDER = 3.0  # s between two messages that the run waits for the rig
 SLEEP = "sleep: "
 
 
@@ -38,6 +41,7 @@ class Sample(NamedTuple):
         stamp: nanoseconds: the wall time, or the plant's in lock-step.
         angles: of the encoders on the board's shafts, in radians.
         mismatch: from a simulation that knows it, the effective input minus `u_applied`.
+        early: the outputs are not yet within `guard.engage_within`, so it takes no command.
     """
 
     step: int
@@ -48,6 +52,7 @@ class Sample(NamedTuple):
     stamp: int
     angles: Sequence[float]
     mismatch: Sequence[float]
+    early: bool = False
 
 
 class DriveLoop:
@@ -75,6 +80,7 @@ class DriveLoop:
         self._bridge = configs.build_bridge(config)
         self._thread: threading.Thread | None = None
         self._awake, self._ticked = None if clock.simulated else Awake(), time.perf_counter()
+        self._reminder = 0.0
         self._enabled = self._leave = self._closing = False
         self._commanded, self._returned = threading.Event(), threading.Event()
         self._hung_after = HUNG_AFTER + 2 * config.sample_time + 4 * board.longest_call
@@ -141,6 +147,10 @@ class DriveLoop:
             return
         self._has_slept()
         if self._clock is Clock.LOCK_STEP:
+            for _ in range(BACKLOG // 2):  # until the run begins, no command makes time pass
+                if not guard.lacks or guard.state in FINAL:
+                    break
+                self.tick()
             patience = self._config.guard.give_up_after
             if guard.step and patience and self._still > patience:
                 guard.give_up()
@@ -241,9 +251,23 @@ class DriveLoop:
     def _watch(self, reading: Reading, step: int) -> None:
         guard = self.guard
         guard.watch(reading.y)
+        if guard.lacks:
+            self._wait(step)
+            return
         for limits in self._shafts:
             if reason := limits.check(step, reading.angles, guard.u):
                 guard.stop(f"{reason} {self._board.remark}".rstrip())
+
+    def _wait(self, step: int) -> None:
+        """Tells now and then what the run waits for. Nobody may come to lift a simulation."""
+        guard, seconds = self.guard, step * self._config.sample_time
+        self._commanded.set()
+        if self._clock.simulated and seconds > (self._config.guard.give_up_after or math.inf):
+            guard.stop(f"not engaged: {guard.lacks}. Check guard.engage_within.")
+        elif seconds >= self._reminder:
+            self._reminder = seconds + REMINDER
+            tell = logging.getLogger("ddeso").warning  # which may block, as this thread must not
+            threading.Thread(target=tell, args=("Waiting: %s.", guard.lacks), daemon=True).start()
 
     def _write(self, u: list[float]) -> None:
         guard = self.guard
@@ -258,7 +282,7 @@ class DriveLoop:
         guard, lock_step = self.guard, self._clock is Clock.LOCK_STEP
         stamp = round(guard.step * self._config.sample_time * 1e9) if lock_step else time.time_ns()
         fields = reading.y, guard.u, guard.missed, stamp, reading.angles, self._board.mismatch
-        self.samples.append(Sample(guard.step, guard.elapsed, *fields))
+        self.samples.append(Sample(guard.step, guard.elapsed, *fields, bool(guard.lacks)))
         if self._thread is not None:
             self.wake()
 

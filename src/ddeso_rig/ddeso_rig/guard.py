@@ -16,6 +16,8 @@ over). Its rules:
    board, and when an output leaves its limits. The first two count from the first command that is
    offered, even if none is ever accepted.
 6. It also stops when the loop says that the rig no longer answers.
+7. With `engage_within`, it accepts no command and watches no limit until it is armed and the
+   outputs are that near.
 """
 
 import math
@@ -29,6 +31,7 @@ from ddeso_config.schema import Config
 from ddeso_core.arrays import limit_pair
 from ddeso_core.estimation.watch import OSCILLATING
 from ddeso_rig.board import safe_input
+from ddeso_rig.engagement import Engagement
 from ddeso_rig.stops import AFTERWARDS
 
 DISARMED, WAITING, RUNNING, HOLDING = "disarmed", "waiting", "running", "holding"
@@ -64,6 +67,7 @@ class Guard:
         step: number of the newest measurement, which a command must answer.
         elapsed: steps since the first command that was applied.
         missed: the last step was under control, and had no valid command.
+        lacks: says which output is not yet near enough for the run to begin, or is empty.
         counts: of bridged glitches, and of commands: missed, saturated, or ignored for a fault.
     """
 
@@ -89,6 +93,7 @@ class Guard:
         self._offered: tuple[int, list[float]] = (-1, self.safe)
         self._source: int | None = None
         self._refused: set[int] = set()
+        self._engagement, self.lacks = Engagement(config) if settings.engage_within else None, ""
 
     @property
     def state(self) -> str:
@@ -127,7 +132,7 @@ class Guard:
 
     def offer(self, step: int, source: int, u: Sequence[float]) -> bool:
         """Whether this command will be applied at the next tick, if that comes on time."""
-        if self._end or not self.armed:
+        if self._end or self.lacks or not self.armed:
             return False
         self._asked = True
         if source in self._refused or self._source not in (None, source):
@@ -224,6 +229,11 @@ class Guard:
 
     def watch(self, y: Sequence[float]) -> None:
         """Stops if an output has left its range, or is no longer a number."""
+        if self._engagement:
+            self.lacks = self._engagement.lacks(y)
+            if self.lacks:
+                return
+            self._engagement = None if self.armed else self._engagement
         for name, value, (low, high) in zip(self._names, y, self._output_limits, strict=False):
             if not abs(value) < 1e100:
                 self.stop(f"output limit: {name} has diverged. Check the plant and the tuning.")

@@ -191,6 +191,9 @@ class Rig:
         tell([(CONFIG, messages.Document(configs.to_text(self.config)))] if sinks else [])
 
         def answer(sample: Sample) -> None:
+            if sample.early:  # what a hand does to the rig must teach the loop nothing
+                between()
+                return
             began, measurement = time.perf_counter(), plant.take(sample)
             late = bool(loop.samples)
             u, sent = Answer(None, []) if loop.ended else policy.answer(measurement, late)

@@ -129,7 +129,9 @@ class PlantNode(DdesoNode):
         loop, guard = self.loop, self.guard
         ended = loop.ended
         while loop.samples:
-            self._publish(loop.samples.popleft())
+            # What a hand does to the rig before the run begins must teach the nodes nothing.
+            if not (sample := loop.samples.popleft()).early:
+                self._publish(sample)
         if ended and guard.state in FINAL and not self.done:
             self._publish_status()
             self.done = True

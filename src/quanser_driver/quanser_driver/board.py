@@ -39,6 +39,8 @@ class QuanserBoard(Board):
             for each in (settings.output_scales, settings.output_offsets)
         )
         self._sources = [*zip(places, scales, offsets, strict=True)]
+        wrapped = [("encoder", number) for number in settings.wrapped_encoders or ()]
+        self._wrapped = [j for j, source in enumerate(settings.sources()) if source in wrapped]
         self._radians = math.tau * np.divide(settings.encoder_signs, settings.counts_per_turn)
         self._faults, self._enabled = Faults(config), False
         with ExitStack() as closing:
@@ -78,6 +80,8 @@ class QuanserBoard(Board):
         angles = (counts * self._radians).tolist()
         values = angles + self._sampler.values
         y = [scale * values[place] + offset for place, scale, offset in self._sources]
+        for j in self._wrapped:
+            y[j] = math.remainder(y[j], math.tau)
         return Reading(y, skipped, angles)
 
     def write(self, u: Sequence[float]) -> None:

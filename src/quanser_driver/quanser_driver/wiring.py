@@ -45,6 +45,9 @@ class Wiring(BoardSettings):
     )
     output_scales: Each = setting([1.0], "Each output is this times its channel's value,")
     output_offsets: Each = setting([0.0], "plus this. An encoder's value is in radians.")
+    wrapped_encoders: Wholes | None = setting(
+        None, "Those that turn freely, like a pendulum's. Their outputs are kept within ±π."
+    )
     shaft_encoders: list[list[Whole]] | None = setting(
         None,
         "For each input, the encoder channels that turn with its motor, the motor's own first. By "
@@ -92,6 +95,7 @@ class Wiring(BoardSettings):
         """One for each motor that has encoders, and one for each encoder that no motor turns."""
         turned = self._turned()
         free = [c for c in self.encoder_channels if not any(c in shaft for shaft in turned)]
+        free = [c for c in free if c not in (self.wrapped_encoders or ())]
         groups: list[tuple[int | None, list[int]]] = [*enumerate(turned)]
         groups += [(None, [channel]) for channel in free]
         return [
@@ -113,6 +117,10 @@ class Wiring(BoardSettings):
         _check_channels("enable", self.enable_channels or [])
         if not set(self.read_as("encoder")) <= set(self.encoder_channels):
             raise ConfigError("quanser.output_encoders must be among quanser.encoder_channels.")
+        if not set(self.wrapped_encoders or ()) <= set(self.read_as("encoder")):
+            raise ConfigError(
+                "quanser.wrapped_encoders must be among the encoders that are outputs."
+            )
         per_channel(self.counts_per_turn, len(self.encoder_channels), "quanser.counts_per_turn")
         per_channel(self.output_offsets, p, "quanser.output_offsets")
         if not per_channel(self.output_scales, p, "quanser.output_scales").all():

@@ -110,7 +110,14 @@ def best_error(design):
         return math.log(error) + (over > 1) * min(5 + over, 50)
 
     weights = [(-2, 3), (-3, 3), (-5, 0), (-6, -1), (-5, 4)]
-    bounds = [*weights, *[(-0.4, 0.4)] * 5, (-1.3, 0), (0, 1.5), (-0.3, math.log10(1 / period)), (0, 1)]
+    bounds = [
+        *weights,
+        *[(-0.4, 0.4)] * 5,
+        (-1.3, 0),
+        (0, 1.5),
+        (-0.3, math.log10(1 / period)),
+        (0, 1),
+    ]
     options = {"tol": 0, "polish": False, "seed": 0, "recombination": 0.9}
     found = differential_evolution(cost, bounds, popsize=3, maxiter=70, **options)
     error, _, over = run(design, gains(found.x), seed=1)

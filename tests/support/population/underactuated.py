@@ -35,7 +35,9 @@ def rates(kind, q, x, v):
     a, b = base + mass * arm**2 + turns * spin * sin**2, -mass * centre * arm * cos
     first = push - turns * 2 * spin * sin * cos * speed * turning
     first -= mass * centre * arm * sin * turning**2
-    other = mass * GRAVITY * centre * sin - swing_drag * turning + turns * spin * sin * cos * speed**2
+    other = (
+        mass * GRAVITY * centre * sin - swing_drag * turning + turns * spin * sin * cos * speed**2
+    )
     below = a * spin - b * b
     return speed, turning, (spin * first - b * other) / below, (a * other - b * first) / below
 
@@ -73,7 +75,10 @@ class Design(NamedTuple):
     @property
     def physics(self):
         steps = math.ceil(self.sample_time / LONGEST_STEP[self.kind] - 1e-9)
-        return (self.kind, np.array(self.q, float), self.dead_zone), (self.sample_time / steps, steps)
+        return (self.kind, np.array(self.q, float), self.dead_zone), (
+            self.sample_time / steps,
+            steps,
+        )
 
     def linear(self):
         """A and B from one sample to the next, near rest and without dry friction."""
@@ -99,8 +104,8 @@ VENDORS_LQR = {"kp": [[-2.24, 45.8]], "kd": [[-1.80, 4.08]]}
 # fmt: off
 OWNED = {design.title: design for design in (
     Design("crane", ROTARY, qube(-1), 0.15, QUBE_COUNTS, (0, 0), 0.01, 10, (2, 1), 0.35, 0.524, 8),
-    Design("upright", ROTARY, qube(1), 0.15, QUBE_COUNTS, (0, 0), 0.005, 10, (2, 0.4), 0.15, 0.35, 8,
-           VENDORS_LQR),
+    Design("upright", ROTARY, qube(1), 0.15, QUBE_COUNTS, (0, 0), 0.005, 10, (2, 0.4), 0.15, 0.35,
+           8, VENDORS_LQR),
     Design("ball and beam", BEAM, (0.418, 0.02, 1.53, 0.0248), 0.15, (4e-4, SERVO_COUNT), (2e-4, 0),
            0.02, 6, (0.19, 1.2), 0.9, 0.08, 20, {"kp": [[60, 8]], "kd": [[50, 0]]}),
     Design("current limit", DRIVE, (2, 0.004, 0.05, 2e-4, 1e-4, 0.002), 0.3, (SERVO_COUNT, 0.01),
@@ -137,7 +142,11 @@ def _pendulum(dice, side):
 
 
 def _beam(dice):
-    bound, amplitude, count = dice.uniform(0.5, 0.9), dice.uniform(0.05, 0.12), dice.spread(1e-4, 6e-4)
+    bound, amplitude, count = (
+        dice.uniform(0.5, 0.9),
+        dice.uniform(0.05, 0.12),
+        dice.spread(1e-4, 6e-4),
+    )
     q = dice.spread(0.3, 1), dice.spread(0.01, 0.1), dice.spread(1, 3), dice.spread(0.02, 0.08)
     sensors = (count, SERVO_COUNT), (count * dice.uniform(0, 1), 0)
     room = amplitude * dice.uniform(2.2, 3), bound * dice.uniform(1.35, 1.8)
@@ -148,7 +157,10 @@ def _beam(dice):
 def _drive(dice):
     ohms, constant, volts = dice.spread(1, 6), dice.spread(0.02, 0.1), dice.pick(12, 24)
     bound, lag = volts / ohms * dice.uniform(0.15, 0.5), dice.spread(0.04, 0.3)
-    inertia, friction = lag * constant**2 / ohms, constant * bound * dice.pick(0, dice.spread(0.01, 0.06))
+    inertia, friction = (
+        lag * constant**2 / ohms,
+        constant * bound * dice.pick(0, dice.spread(0.01, 0.06)),
+    )
     q = ohms, ohms * dice.spread(0.001, 0.005), constant, inertia, inertia / 2, friction
     move = dice.uniform(0.12, 0.35)  # s, from one level to the other at that current
     amplitude, noise = constant * bound / inertia * move**2 / 8, bound * dice.spread(0.002, 0.015)
@@ -192,7 +204,10 @@ class TwoSensors:
         design = draw(seed, number) if name == "drawn" else OWNED[name]
         self.design = design._replace(**changes)
         self._arguments = {"name": name, "seed": seed, "number": number, **changes}
-        self._physics, self._random = self.design.physics, np.random.default_rng([seed, number, run])
+        self._physics, self._random = (
+            self.design.physics,
+            np.random.default_rng([seed, number, run]),
+        )
         self.x, self.u, self.load, self.path = np.zeros(4), 0.0, 0.0, []
         self.x[1] = self._random.uniform(-0.01, 0.01) * bool(design.stabiliser)
 

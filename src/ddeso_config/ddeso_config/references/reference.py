@@ -105,7 +105,7 @@ def _slowest(speed: Array) -> int:
 
 
 def steered(config: Config, reference: Reference) -> list[int]:
-    """Its columns that the inputs can surely hold: at most one for each, and those that move most."""
+    """The columns that the inputs can surely hold: one for each, and those that move most."""
     span = np.ptp(output_limits(config), axis=0)[config.signals.controlled]
     moves = reference.size / (span if np.isfinite(span).all() else 1)
     return sorted(np.argsort(-moves, kind="stable")[: len(config.signals.inputs)].tolist())

@@ -15,7 +15,9 @@ PID = "pid"
 MATRICES = "kp", "ki", "kd"
 
 
-def gain_matrix(value: object, name: str, inputs: int, outputs: int, controlled: list[int]) -> Array:
+def gain_matrix(
+    value: object, name: str, inputs: int, outputs: int, controlled: list[int]
+) -> Array:
     """`(inputs, outputs)`, from a matrix or from gains for the `controlled` outputs alone.
 
     Raises:
@@ -92,7 +94,9 @@ class PidLaw(NamedTuple):
             raise ConfigError(f"outputs must be among the model's {model.outputs}.")
         own = [numbers(settings[name], name, ConfigError) for name in MATRICES]
         if any(gain.ndim == 2 for gain in own):
-            own = [gain_matrix(settings[name], name, m, model.outputs, outputs) for name in MATRICES]
+            own = [
+                gain_matrix(settings[name], name, m, model.outputs, outputs) for name in MATRICES
+            ]
         elif len(outputs) != m:
             raise ConfigError(f"outputs must give one of the model's for each input: {m}.")
         else:

@@ -184,7 +184,13 @@ class _Limits:
         self._groups: list[_Group] = []
 
     def add(
-        self, moves: Array, inputs: Array, outputs: Array, *, steps: Array | None = None, margins: Array | None = None
+        self,
+        moves: Array,
+        inputs: Array,
+        outputs: Array,
+        *,
+        steps: Array | None = None,
+        margins: Array | None = None,
     ) -> None:
         """Signals are `(steps, channels, columns)`. With `margins` all are tightened and soft.
 

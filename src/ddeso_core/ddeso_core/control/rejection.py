@@ -128,7 +128,9 @@ def _spanning(columns: Array, least: float, *, scaled: bool = True) -> Array:
     return np.asarray(left[:, singular > least])
 
 
-def design(model: Model, plan: Array, tuning: Tuning, spans: Array, peak: float) -> Rejection | None:
+def design(
+    model: Model, plan: Array, tuning: Tuning, spans: Array, peak: float
+) -> Rejection | None:
     """The correction for a stable plan; None if the past is too short to show a residual.
 
     Args:

@@ -102,7 +102,10 @@ def riccati(model: Model, tuning: Tuning) -> tuple[Array, Array]:
     """
     a, b, c = state_space(model)
     change = c - np.roll(c, -model.outputs * (model.past > 1), axis=1)
-    stage, r = c.T @ tuning.output_weight @ c + change.T @ tuning.damping_weight @ change, tuning.move_weight
+    stage, r = (
+        c.T @ tuning.output_weight @ c + change.T @ tuning.damping_weight @ change,
+        tuning.move_weight,
+    )
     # Solved in units of each input's range and of the response to it.
     u = np.ptp(model.input_range, axis=1)
     x = np.concatenate([np.tile(u, model.past), np.tile(output_scale(model), model.past)])

@@ -61,7 +61,12 @@ class Estimate(NamedTuple):
 
 
 def estimated(
-    records: Sequence[Record], before: Estimate | None, levels: Array, margin: Array, visible: Array, fenced: Fenced | None
+    records: Sequence[Record],
+    before: Estimate | None,
+    levels: Array,
+    margin: Array,
+    visible: Array,
+    fenced: Fenced | None,
 ) -> Estimate:
     """From records of levels and outputs. The first half of each may be padding.
 

@@ -78,7 +78,9 @@ class Experiment:
         u, history = np.array(u_applied, float), self.history
         history.add(u, u - self._feedback, np.array(y, float), after_gap)
         if self.stabiliser.given:
-            self._feedback = self.stabiliser.feedback(history.level - self.space.safe, history.measured)
+            self._feedback = self.stabiliser.feedback(
+                history.level - self.space.safe, history.measured
+            )
 
     def command(self, level: Array) -> Array:
         """The input that gives this level, or as much of it as the other outputs' limits allow."""
@@ -107,7 +109,12 @@ class Experiment:
         if due and self._pending is None and (records := self._for_estimate()):
             self.measure_sensors()
             self.estimated_at, self._used = len(self), np.vstack([u for u, _ in records])
-            arguments = self.space.levels, self.space.margin(self.visible), self.visible, self._fenced()
+            arguments = (
+                self.space.levels,
+                self.space.margin(self.visible),
+                self.visible,
+                self._fenced(),
+            )
             self._pending = self.host.submit(estimated, records, self.guess, *arguments)
         if self._pending is None or not self._pending.done():
             return None
@@ -118,7 +125,9 @@ class Experiment:
         if not (outputs := self.space.fenced):
             return None
         first = max(min(round(FORGOTTEN * len(self)), len(self) - 20 * FEWEST), 0)
-        record = max(self.history.records(first, levels=True, outputs=outputs), key=lambda r: len(r[0]))
+        record = max(
+            self.history.records(first, levels=True, outputs=outputs), key=lambda r: len(r[0])
+        )
         fence, visible = self.space.fence[:, outputs], self.resolved[outputs]
         return Fenced([record], outputs, fence, visible) if len(record[0]) >= FEWEST else None
 

@@ -59,7 +59,9 @@ class History:
         levels, y = self._levels[rows], self._measured[rows[1:, None], outputs or self._controlled]
         return (levels[1:] - levels[:-1]).ravel(), y.ravel()
 
-    def records(self, first: int, *, levels: bool = False, outputs: list[int] | None = None) -> list[Record]:
+    def records(
+        self, first: int, *, levels: bool = False, outputs: list[int] | None = None
+    ) -> list[Record]:
         """The samples from number `first` on as `(u, y)`, in one piece for each unbroken run.
 
         With `levels`, they hold those, and the controlled outputs unless others are given.

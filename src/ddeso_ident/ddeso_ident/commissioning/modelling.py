@@ -133,9 +133,17 @@ def _windows(
     past = shortest + PASTS * shows + min(3 * delay, lag) + delay / 4
     past = min(past, MOST_HISTORY / inputs**1.3, rows / 2 - delay)
     window = min(shortest + WINDOWS * shows + delay / 8, past, (rows - 20) / 3 - delay)
-    if (plant.c.any(axis=1).sum() > inputs):  # then other outputs may hold a move back
-        horizon = max(horizon, min(pace(plant, config, np.linalg.norm(dynamics.spread, axis=1)).period, longest_horizon(plant)))
-        past = max(past, min(OF_HORIZON * horizon, MOST_HISTORY / (inputs + outputs) - delay, rows / 8))
+    if plant.c.any(axis=1).sum() > inputs:  # then other outputs may hold a move back
+        horizon = max(
+            horizon,
+            min(
+                pace(plant, config, np.linalg.norm(dynamics.spread, axis=1)).period,
+                longest_horizon(plant),
+            ),
+        )
+        past = max(
+            past, min(OF_HORIZON * horizon, MOST_HISTORY / (inputs + outputs) - delay, rows / 8)
+        )
     lengths = max(past, shortest), max(horizon, SHORTEST_HORIZON), max(window, shortest / 2)
     chosen = Windows(*(min(delay + int(length), LONGEST_WINDOW) for length in lengths))
     chosen = chosen._replace(**{n: v for n in Windows._fields if (v := getattr(given, n))})

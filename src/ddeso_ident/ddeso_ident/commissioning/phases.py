@@ -7,6 +7,7 @@ from enum import Enum, auto
 import numpy as np
 
 from ddeso_config import config as configs
+from ddeso_config import pid as pids
 from ddeso_core import DdesoError
 from ddeso_core.arrays import Record, widened
 from ddeso_core.identification.windows import LONGEST_WINDOW
@@ -42,6 +43,7 @@ class Outcome(Enum):
     MORE = auto()
     FAILED = auto()
     BEATEN = auto()
+    KEPT = auto()
 
 
 class Work:
@@ -162,11 +164,22 @@ class Work:
         wanders = final.manoeuvre is self._tuned.manoeuvre and final.manoeuvre.hunts(
             final.score, SWING * rig.resolved[final.manoeuvre.controlled]
         )
-        caution = " ".join(filter(None, [rig.budget.caution(), WANDERS if wanders else ""]))
+        cautions = rig.budget.caution(), WANDERS if wanders else "", self._tuned.compromise
+        caution = " ".join(filter(None, cautions))
         self.result = Result(
             final, plain, self._trials, self._tuned, fit, self._probe, self.records, caution=caution
         )
         return Outcome.DONE
+
+    def try_own(self) -> Steps[Outcome]:
+        """Adds how the lab's own controller does. It fills an empty `pid` section."""
+        result = self._passed()
+        if own := (yield from pid_trial.compared(self._rig, result.final, self._fit.unexplained)):
+            self.result = result._replace(baseline=own)
+            if not np.any(result.final.config.pid.kp):
+                config = pid_trial.with_gains(result.final.config, own.config)
+                self._replace_final(result.final._replace(config=config))
+        return Outcome.KEPT if pids.has_matrices(result.final.config) else Outcome.DONE
 
     def try_pid(self) -> Steps[Outcome]:
         """Adds a PID to the result, and says whether it did better."""
@@ -179,6 +192,7 @@ class Work:
             pid=pid_trial.PidOutcome(bound, None, "its trial was interrupted")
         )
         whole, unexplained = result.prediction.manoeuvre, self._fit.unexplained
+        final = final._replace(config=pid_trial.with_gains(final.config, self._rig.config))
         pid = yield from pid_trial.tried(self._rig, final, whole, bound, unexplained)
         self.result = result._replace(pid=pid)
         if pid.config:

@@ -28,8 +28,7 @@ def comparison(result: Result, cells: Callable[[Trial], tuple[str, ...]]) -> Blo
         brief = " That trial was short, and it may only have needed longer." * (len(trials) == 1)
         text = [f"The PID failed its trial '{failed[-1].title}': {failed[-1].outcome}.{brief}"]
         use = "It is not recommended. Its gains are in tuned.yaml, as a start for tuning by hand."
-    if final.manoeuvre.preview > 1 and not final.manoeuvre.live:
-        text.append("ddeso sees the reference ahead, which a PID cannot use.")
+    text += _preview(final)
     text.append(
         f"The PID was tuned on the same model and reference, for a peak sensitivity of at most "
         f"{bound:.3g}. {use}"
@@ -38,7 +37,36 @@ def comparison(result: Result, cells: Callable[[Trial], tuple[str, ...]]) -> Blo
     return Block(TITLE, text, ("", "mean |error|", "command travel"), rows)
 
 
-def _verdict(final: Trial, pid: Trial) -> str:
+def against_own(result: Result, cells: Callable[[Trial], tuple[str, ...]]) -> list[Block]:
+    """The same for the lab's own controller, if it has one."""
+    if not (own := result.baseline):
+        return []
+    title, final = f"Against {own.name}", result.final
+    written = own.config.pid == final.config.pid
+    use = ["It is in tuned.yaml: run it with --set controller.law=pid."] * written
+    if own.trial and own.trial.score:
+        text = [_verdict(final, own.trial, own.name), *_preview(final), *use]
+        rows = [("ddeso", *cells(final)), (own.name, *cells(own.trial))]
+        return [Block(title, text, ("", "mean |error|", "command travel"), rows)]
+    text = [f"{own.name.capitalize()} has no score from the rig, since {own.failure}."]
+    if (
+        own.forecast
+        and (ours := result.prediction.forecast)
+        and final.manoeuvre is result.prediction.manoeuvre
+    ):
+        text += [
+            f"On the fitted rig, ddeso's error is {ours.share / own.forecast.share:.0%} of its.",
+            *_preview(final),
+        ]
+    return [Block(title, text + use)]
+
+
+def _preview(final: Trial) -> list[str]:
+    ahead = final.manoeuvre.preview > 1 and not final.manoeuvre.live
+    return ["ddeso sees the reference ahead, which a PID cannot use."] * ahead
+
+
+def _verdict(final: Trial, pid: Trial, name: str = "the PID") -> str:
     assert final.score is not None
     assert pid.score is not None
     line, ours, theirs = trial_line(final), final.score.share, pid.score.share
@@ -52,5 +80,5 @@ def _verdict(final: Trial, pid: Trial) -> str:
     if max(ours, theirs) <= ALIKE * min(ours, theirs):
         return f"On this rig the two track alike: their errors are within {ALIKE - 1:.0%}."
     if ours < theirs:
-        return f"On this rig ddeso tracks better: its error is {ours / theirs:.0%} of the PID's."
-    return f"On this rig the PID tracks better: its error is {theirs / ours:.0%} of ddeso's."
+        return f"On this rig ddeso tracks better: its error is {ours / theirs:.0%} of {name}'s."
+    return f"On this rig {name} tracks better: its error is {theirs / ours:.0%} of ddeso's."

@@ -183,8 +183,13 @@ class _Probe:
         """Unless an output that is not steered might then pass its limit, as the levels turn."""
         space = self._rig.space
         y = self._rig.history.outputs(4 * self._stair, every=True)[:, space.fenced]
-        swing, (low, high) = TURNS * np.abs(y - y.mean(axis=0)).max(axis=0), space.fence[:, space.fenced]
-        self._is_fenced_in = bool((swing > np.minimum(high - y.mean(axis=0), y.mean(axis=0) - low)).any())
+        swing, (low, high) = (
+            TURNS * np.abs(y - y.mean(axis=0)).max(axis=0),
+            space.fence[:, space.fenced],
+        )
+        self._is_fenced_in = bool(
+            (swing > np.minimum(high - y.mean(axis=0), y.mean(axis=0) - low)).any()
+        )
         # A stabiliser takes a level for a new set-point, which it needs time to reach.
         shift = self._rig.stabiliser.shift[space.controlled] @ (self._share * self._furthest)
         factor **= SLOWER if space.fenced and (np.abs(shift) > self._swing()).any() else 1

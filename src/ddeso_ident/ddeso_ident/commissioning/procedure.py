@@ -20,7 +20,7 @@ from ddeso_ident.shafts import output_limits
 from ddeso_rig.stops import LOOP_STOPS, Stop
 
 LEAP = 5  # times an output's largest step so far: no rig goes so far in one sample
-DONE, RESUMING, MORE, FAILED, BEATEN = Outcome
+DONE, RESUMING, MORE, FAILED, BEATEN, KEPT = Outcome
 
 
 class Phase(NamedTuple):
@@ -44,8 +44,9 @@ PHASES = {
     "record":   Phase("",                           Work.record,   EXCITING, {DONE: "identify"}),
     "identify": Phase("Identifying",                Work.identify, EXCITING, {DONE: "tune", MORE: "record"}),  # noqa: E501
     "tune":     Phase("Tuning",                     Work.tune,     EXCITING, {DONE: "try"}),
-    "try":      Phase("",                           Work.try_loop, TRYING,   {DONE: "pid", FAILED: "tune"}),  # noqa: E501
+    "try":      Phase("",                           Work.try_loop, TRYING,   {DONE: "own", FAILED: "tune"}),  # noqa: E501
     # From here on there is a result, which stands whatever happens.
+    "own":      Phase("",                           Work.try_own,  TRYING,   {DONE: "pid", KEPT: "set down"}),  # noqa: E501
     "pid":      Phase("Tuning a PID",               Work.try_pid,  TRYING,   {DONE: "set down", BEATEN: "sharpen"}),  # noqa: E501
     "sharpen":  Phase("Tuning to beat the PID",     Work.sharpen,  TRYING,   {DONE: "set down"}),
     "set down": Phase("",                           Work.set_down, EXCITING, {DONE: END}),
@@ -149,7 +150,7 @@ class Commissioning:
         """Notes a stop by the guard. Returns whether it only ended a trial beyond the result."""
         if stop.reason:
             self._end_pid_trial(f"the guard stopped its trial ({stop.reason.rstrip('.')})")
-        return self._phase in ("pid", "sharpen") and stop.kind in LOOP_STOPS
+        return self._phase in ("own", "pid", "sharpen") and stop.kind in LOOP_STOPS
 
     def _end_pid_trial(self, why: str) -> None:
         if (result := self.work.result) and self._phase == "pid":

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ddeso_config import config as configs
+from ddeso_config import pid as pids
 from ddeso_config import references
 from ddeso_config.controlled import narrowed
 from ddeso_ident.commissioning import pid_report
@@ -40,7 +41,8 @@ def summary(result: Result) -> list[Block]:
         ),
         _found(result),
         _tracking(result),
-        pid_report.comparison(result, _cells),
+        *pid_report.against_own(result, _cells),
+        *[pid_report.comparison(result, _cells)] * (not pids.has_matrices(result.final.config)),
         own.ranking(list(_limits(result))),
     ]
     return in_degrees(tables, result.final.model.signals)
@@ -177,7 +179,11 @@ def _trials(result: Result) -> Block:
             f"failed: {trial.outcome}" if trial.failure else "ran safely",
             "the result" if trial is result.final else "",
         )
-        for trial in (*result.trials, *result.pid.trials)
+        for trial in (
+            *result.trials,
+            *filter(None, [result.baseline and result.baseline.trial]),
+            *result.pid.trials,
+        )
     ]
     header = ("trial", "past", "move_weight", "mean |error|", "command travel", "outcome", "")
     text = (

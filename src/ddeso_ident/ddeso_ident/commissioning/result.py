@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ddeso_ident.commissioning.modelling import Fit
-from ddeso_ident.commissioning.pid_trial import PidOutcome
+from ddeso_ident.commissioning.pid_trial import Baseline, PidOutcome
 from ddeso_ident.commissioning.probe import Probe
 from ddeso_ident.commissioning.records import Taken
 from ddeso_ident.commissioning.trial import Trial
@@ -27,6 +27,8 @@ class Result(NamedTuple):
     expected: float = math.nan
     """How many of those the user was first told to expect."""
     pid: PidOutcome = PidOutcome(math.inf, None, "it was not tried")
+    baseline: Baseline | None = None
+    """The stabiliser, or the state feedback in the `pid` section, if there is one."""
     caution: str = ""
     """Says so if `commissioning.rig_time` was too short, or the rig never comes to rest."""
 

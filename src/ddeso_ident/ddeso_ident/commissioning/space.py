@@ -85,7 +85,7 @@ class Space:
         self.pace = self.period if self.period < np.inf and reference.size.any() else USUAL_PERIOD
         self.patience = round(self.pace / 4)
         levels = np.vstack([self._asked, np.clip(self.ends, *self.output_limits)])
-        self.range = np.array([levels.min(axis=0), levels.max(axis=0)])
+        self.range = np.clip([levels.min(axis=0), levels.max(axis=0)], *self._soft)
 
     def narrowed(self, records: Sequence[Record]) -> list[Record]:
         """With the controlled outputs alone."""

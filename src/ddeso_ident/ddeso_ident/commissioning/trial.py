@@ -58,6 +58,8 @@ class Plan(NamedTuple):
     """The forecast to hold the error against, if there is one."""
     lead: int | None = None
     """The most samples before the manoeuvre, if time is short."""
+    rough: bool = False
+    """Whether it may chatter, and miss the manoeuvre's start, as a rough controller does."""
 
 
 class Trial(NamedTuple):
@@ -103,7 +105,9 @@ def trial(rig: Experiment, plan: Plan, keep: int | None = None) -> Steps[Trial]:
         loop.observe(history.u, history.measured)
         yield u
     drive = _Drive(rig, loop, plan)
-    yield from drive.approach(plan.lead and plan.lead - waiting)
+    yield from drive.approach(
+        3 * model.horizon if plan.rough else plan.lead and plan.lead - waiting
+    )
     inputs, outputs = [], []
     for k in range(len(manoeuvre.rows)):
         if drive.failure:
@@ -145,7 +149,14 @@ class _Drive:
 
     def __init__(self, rig: Experiment, loop: TrialLoop, plan: Plan) -> None:
         self._rig, self._loop, self._plan, space = rig, loop, plan, rig.space
-        reached = np.vstack([plan.manoeuvre.rows[:, space.columns], plan.manoeuvre.start[space.controlled], rig.history.y, space.range])
+        reached = np.vstack(
+            [
+                plan.manoeuvre.rows[:, space.columns],
+                plan.manoeuvre.start[space.controlled],
+                rig.history.y,
+                space.range,
+            ]
+        )
         span = np.array([reached.min(axis=0), reached.max(axis=0)])
         room = np.outer([-1, 1], ROOM * space.margin(rig.visible))
         fence = np.clip(span + room, *space.towards_limits(span, FENCE))
@@ -165,7 +176,11 @@ class _Drive:
         """
         rig, (_, model, _, manoeuvre, unexplained, *_) = self._rig, self._plan
         kept, columns, arrived = manoeuvre.controlled, rig.space.columns, 0
-        start, goal, rest = rig.history.measured[kept], manoeuvre.rows[0], manoeuvre.start[kept][columns]
+        start, goal, rest = (
+            rig.history.measured[kept],
+            manoeuvre.rows[0],
+            manoeuvre.start[kept][columns],
+        )
         near = np.maximum(ARRIVED * manoeuvre.size, 2 * (rig.resolved[kept] + unexplained))[columns]
         length = model.horizon if most is None else max(min(model.horizon, most // 3), 1)
         shares = np.minimum(np.arange(length + manoeuvre.preview) / length, 1)
@@ -193,7 +208,7 @@ class _Drive:
             rough + (abs(now - before) / span - rough) / ROUGHNESS_TIME
             for now, before, span, rough in moves
         ]
-        if max(self._roughness) > ROUGHEST:
+        if max(self._roughness) > ROUGHEST and not self._plan.rough:
             self.failure = Failure.CHATTERED
         for now, before, (low, high, lowest, highest) in zip(
             history.y.tolist(), self._y, self._fence, strict=True

@@ -34,7 +34,9 @@ def spare(rig: Experiment) -> float:
 
 def small(rig: Experiment, whole: Manoeuvre) -> Manoeuvre:
     """The manoeuvre of a first trial, which the sensor still shows clearly."""
-    return whole.scaled(min(max(SMALL, (CLEAR * rig.visible / whole.size[rig.space.columns]).max()), LARGEST_SMALL))
+    return whole.scaled(
+        min(max(SMALL, (CLEAR * rig.visible / whole.size[rig.space.columns]).max()), LARGEST_SMALL)
+    )
 
 
 def beats(score: Score, other: Score) -> bool:

@@ -11,17 +11,19 @@ from ddeso_config.references.reference import steered
 from ddeso_config.schema import Config, ControllerSettings
 from ddeso_core import ConfigError, Controller, Model
 from ddeso_core.arrays import Array, weight_matrix
+from ddeso_core.identification.windows import LONGEST_WINDOW
 from ddeso_ident import responses
 from ddeso_ident.tuning import margins
 from ddeso_ident.tuning.forecast import forecast
 from ddeso_ident.tuning.manoeuvre import Manoeuvre, Score, overreach
 from ddeso_ident.tuning.operating_point import Step, effective_limits, error_sizes
-from ddeso_ident.tuning.pace import pace
+from ddeso_ident.tuning.pace import longest_horizon, pace
 
 BAND = 0.02  # of the step: the output has settled once it stays this close
 UNSEEN = 10  # rest tolerances: five counts of an encoder, or ten standard deviations of noise
 # What a tuning must bear: the rig's gain over the model's, and whether it is a sample later.
 WRONG = ((1.6, False), (0.6, False), (1.0, True))
+UNSTABLE_GAIN = 0.7  # the least for a pendulum; a peak sensitivity of 2 ensures no less
 ROUGH = 0.04  # of the input's range: a command that moves more in a sample is not calm
 RINGS = 0.05  # of its range in a manoeuvre: an output without a reference that swings less rests
 DAMPED_MOVES = 300  # times the moves' price: that of a spare output's speed, each by its usual size
@@ -154,7 +156,15 @@ class Candidate:
         """Whether it also does so, with a calm command, if the model's gain or delay is wrong."""
         model, ending = self.task.model, self.task.manoeuvre.ending(self.task.model)
         rough = ROUGH * np.ptp(effective_limits(model, self.config), axis=0) / model.sample_time
-        scores = (forecast(model, self.config, ending, gain, late=late) for gain, late in WRONG)
+        least = (
+            UNSTABLE_GAIN
+            if self.damps and longest_horizon(model.low_order) < 2 * LONGEST_WINDOW
+            else 0
+        )
+        scores = (
+            forecast(model, self.config, ending, max(gain, least), late=late)
+            for gain, late in WRONG
+        )
         return self.rests and all(s and self._rests(s) and (s.travel < rough).all() for s in scores)
 
     def _rests(self, score: Score | None) -> bool:
@@ -228,7 +238,9 @@ def damping(task: Task, config: Config, decades: Array) -> list[Candidate]:
     weight = configs.controller_arguments(config)["output_weight"]
     q = np.diag(weight_matrix(weight, model.outputs, "", definite=False))
     price = q @ own.outputs**2 * (own.period / (2 * np.pi)) ** 2
-    speeds = np.isin(range(model.outputs), spare) * price / len(spare) / own.outputs.clip(1e-100) ** 2
+    speeds = (
+        np.isin(range(model.outputs), spare) * price / len(spare) / own.outputs.clip(1e-100) ** 2
+    )
     shape = np.array(config.controller.move_weight)
     r = np.diag(weight_matrix(shape, model.inputs, "", definite=True))
     moves = shape * price / DAMPED_MOVES / (r @ own.inputs**2)

@@ -113,9 +113,15 @@ class Manoeuvre(NamedTuple):
 
 def overreach(config: Config, own: Manoeuvre, score: Score) -> float:
     """Up to one, the outputs kept the controller's limits, and stayed clear of the guard's."""
-    middle, unled = own.scaled(0.0).start, np.isin(range(len(score.sway)), own.controlled, invert=True)
+    middle, unled = (
+        own.scaled(0.0).start,
+        np.isin(range(len(score.sway)), own.controlled, invert=True),
+    )
     soft = limit_pair(config.controller.output_limits, len(middle), "")
-    soft, hard = ((score.extremes - middle) / (each - middle) for each in (np.array(soft), output_limits(config)))
+    soft, hard = (
+        (score.extremes - middle) / (each - middle)
+        for each in (np.array(soft), output_limits(config))
+    )
     return float(max(soft.max() / OVER, (hard * unled).max() / CLEAR))
 
 

@@ -34,7 +34,9 @@ class Step(NamedTuple):
 
     def held(self, rows: Array) -> Array:
         """What comes of these levels of the reference, at rest."""
-        return rows if self.compromise is None else rows @ self.compromise[:-1] + self.compromise[-1]
+        return (
+            rows if self.compromise is None else rows @ self.compromise[:-1] + self.compromise[-1]
+        )
 
 
 def effective_limits(model: Model, config: Config, y: Array | None = None) -> Array:

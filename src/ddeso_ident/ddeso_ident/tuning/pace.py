@@ -36,7 +36,9 @@ def pace(plant: LowOrder, config: Config, finest: Array) -> Pace:
     reference = references.describe(config)
     columns = steered(config, reference)
     led = np.take(config.signals.controlled, columns)
-    size = np.maximum(reference.size[columns], LEAST_MOVE * finest[led] * (not reference.size.any()))
+    size = np.maximum(
+        reference.size[columns], LEAST_MOVE * finest[led] * (not reference.size.any())
+    )
     response = plant.transfer(np.exp(2j * np.pi / PERIODS))
     inputs = np.linalg.pinv(response[:, led]) @ size
     inputs, outputs = np.abs(inputs), np.abs(np.einsum("fpm,fm->fp", response, inputs))

@@ -18,7 +18,7 @@ from ddeso_core.control.rejection import LOAD
 from ddeso_ident import shafts
 from ddeso_ident.tuning import pid_forecast
 from ddeso_ident.tuning.forecast import FASTEST
-from ddeso_ident.tuning.manoeuvre import Manoeuvre
+from ddeso_ident.tuning.manoeuvre import Manoeuvre, overreach
 
 POPULATION = 32  # PIDs in a generation
 LINEAR = 25  # generations on the linear model
@@ -31,6 +31,8 @@ FLAW, BEYOND, UNSTABLE = 1.0, 100.0, 200.0  # costs, in decades of error
 # derivative and filter times times that frequency; the derivative's weight; the actuator's share.
 LOWEST = np.array([-1.5, -1.5, -2.5, -2.5, 0.0, 0.0])
 HIGHEST = np.array([2.2, 1.7, 1.2, 0.3, 1.0, 1.0])
+SLOWER = np.array([0.1, 0, 0, 0, 0.1, 0])  # from one try at keeping the limits to the next
+SPARE = 0.9  # of the way to them, since a PID does not know where they are
 FASTEST_CROSSOVER = 1.2  # radians a sample
 NEAR = np.array([0.1, 0.3, 0.12, 0.25, 0.6, 0.5])  # how far each is varied around a good PID
 
@@ -51,10 +53,18 @@ def tune(model: Model, config: Config, manoeuvre: Manoeuvre, bound: float) -> Co
             f"no stable PID was found that keeps the peak sensitivity within {bound:.3g}"
         )
     best = genes[0] * [1, 1, 1, 1, 0, 0] + [0, 0, 0, 0, 0.7, 0.8]
+    if search.overreaches(best):  # the same shape, but as slow as the limits need
+        genes = np.vstack(
+            [search.around(best - SLOWER * n, 1.0, DRAWS) for n in range(POPULATION // 2)]
+        )
+        genes = genes[search.linear_costs(genes) < BEYOND]
+        best = genes[search.rig_costs(genes).argmin()]
     for generation in range(ON_RIG):
         genes = search.around(best, 0.7**generation, DRAWS * POPULATION)
         genes = genes[search.linear_costs(genes) < BEYOND][:POPULATION]
         best = genes[search.rig_costs(genes).argmin()]
+    if search.overreaches(best):
+        raise ConfigError("no PID was found that keeps the outputs within their limits")
     gains = search.gains(best[None])
     return configs.changed(config, search.settings(Gains(*(gain[0] for gain in gains))))
 
@@ -153,6 +163,14 @@ class _Search:
         costs = np.where(excess > 1, BEYOND + np.log10(excess), np.log10(error))
         return np.where(peak < np.inf, costs, UNSTABLE + genes[..., 0].mean(axis=1))
 
+    def overreaches(self, genes: Array) -> bool:
+        """Whether this PID takes an output too far on the fitted rig."""
+        model, own, config = self._model, self._manoeuvre, self._config
+        if not (config.controller.output_limits or config.signals.uncontrolled):
+            return False
+        u, y = pid_forecast.run(model, self.gains(genes[None]), self._limits, self._outputs, own)
+        return not overreach(config, own, own.score(u[:, 0], y[:, 0], model.sample_time)) <= 1
+
     def rig_costs(self, genes: Array) -> Array:
         """Decades beyond the least errors, and more for a PID that hunts, races or chatters."""
         model, manoeuvre = self._model, self._manoeuvre
@@ -170,6 +188,8 @@ class _Search:
             worst = max(haste[n], rough[n].max(), (score.travel * period / spans).max() / ROUGH)
             hunts = manoeuvre.hunts(score, 4 * model.rest_tolerance[manoeuvre.controlled])
             flaws = HUNTING * hunts + FLAW * (worst > 1) * min(worst, 9)
+            if (over := overreach(self._config, manoeuvre, score) / SPARE) > 1:
+                flaws += BEYOND + over
             costs.append((np.log10(np.clip(score.share, 1e-12, 1e12)), loaded[n], flaws))
         errors, flaws = np.hsplit(np.nan_to_num(costs, nan=BEYOND), [2])
         self._least = np.minimum(self._least, errors.min(axis=0))

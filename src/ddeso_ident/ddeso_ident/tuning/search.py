@@ -8,12 +8,14 @@ from itertools import islice, takewhile
 import numpy as np
 
 from ddeso_config import config as configs
+from ddeso_config.controlled import narrowed
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError, Model
 from ddeso_core.arrays import Array, limit_pair
 from ddeso_ident.tuning.candidates import Candidate, Task, candidates, damping, spare_outputs
 from ddeso_ident.tuning.manoeuvre import Manoeuvre, Score, manoeuvre, under_loads
 from ddeso_ident.tuning.operating_point import Step, reference_steps
+from ddeso_report.page import listed
 
 SPARE_TIME = 0.9  # aim this much below the wanted time, since the predictor is not the plant
 # An unstable or fast-sampled rig may allow no plan the wanted modulus margin. It then gets a share
@@ -38,6 +40,10 @@ HUNTS = (
 )
 FRAGILE = "With 0.6 or 1.6 times the gain, or more delay, this loop might not come fully to rest."
 OVERSHOOTS = "Without preview, a step overshoots by {:.0%}, and other weights do little better."
+COMPROMISE = (
+    "The inputs cannot hold these references together, so the loop settles at the best compromise "
+    "for controller.output_weight: from {} to {}. The errors here count from that."
+)
 BEYOND = (
     "No tuning that comes to rest keeps the peak sensitivity within {:g} on this rig. This one has "
     "{:.2f}, so it bears less change of the rig than was asked for."
@@ -68,6 +74,18 @@ class Prediction:
     decade: float
     """Of the move weight. A larger one is gentler."""
     warning: str
+
+    @property
+    def compromise(self) -> str:
+        """A sentence if the inputs cannot hold the references together, or else nothing."""
+        if self.step.compromise is None:
+            return ""
+        signals, step = configs.signals(narrowed(self.config)), self.step
+        ends = (step.start + share * step.size for share in (0, 1))
+        levels = (
+            listed(y[step.controlled], signals.output_names, signals.output_units) for y in ends
+        )
+        return COMPROMISE.format(*levels)
 
     @property
     def phase_margin(self) -> float:
@@ -112,7 +130,9 @@ def tune(
         tried.append(candidates(task, config, terminal, decades[decades >= least_decade]))
         if spare:  # a plan that is fragile leaves a mode to itself, which then needs damping
             tried[-1] = [c for c in tried[-1] if c.modulus_margin >= UNDAMPED_MARGIN]
-        if (found := _first_sound(tried[-1], settling_time, flawed)) or (flawed and not settling_time):
+        if (found := _first_sound(tried[-1], settling_time, flawed)) or (
+            flawed and not settling_time
+        ):
             break
     if spare and not (found and settling_time):
         tried.append(damping(task, config, DAMPING_DECADES[least_decade <= DAMPING_DECADES]))
@@ -163,9 +183,13 @@ def _safe(found: list[Candidate]) -> Iterator[Candidate]:
     """Those whose plan alone has the wanted margin, or nearly the best that any has."""
     for candidate in found:
         margin = candidate.modulus_margin
-        if margin >= WANTED_MARGIN or (margin and candidate.damps) or (
-            margin >= LEAST_MARGIN
-            and all(margin >= SHARE_OF_BEST * other.modulus_margin for other in found)
+        if (
+            margin >= WANTED_MARGIN
+            or (margin and candidate.damps)
+            or (
+                margin >= LEAST_MARGIN
+                and all(margin >= SHARE_OF_BEST * other.modulus_margin for other in found)
+            )
         ):
             yield candidate
 
@@ -244,7 +268,9 @@ def _fair(found: Iterable[Candidate]) -> Iterator[Candidate]:
 
 def _within_bounds(candidate: Candidate) -> bool:
     peak = candidate.config.tuning.peak_sensitivity
-    return candidate.excess <= NEARLY and candidate.peak_sensitivity <= peak and candidate.keeps_limits
+    return (
+        candidate.excess <= NEARLY and candidate.peak_sensitivity <= peak and candidate.keeps_limits
+    )
 
 
 def _least_bad(found: list[Candidate]) -> Candidate:

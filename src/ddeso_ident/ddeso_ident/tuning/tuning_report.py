@@ -67,6 +67,7 @@ def table(model: Model, prediction: Prediction) -> Block:
     rows = [
         ("output_weight", str(settings.output_weight)),
         ("move_weight", str(settings.move_weight)),
+        *[("damping_weight", str(settings.damping_weight))] * any(settings.damping_weight),
         ("terminal", settings.terminal),
         ("step", f"by {size} from {start}"),
         (f"settling time, to {BAND:.0%}", quantity(prediction.settling_time, "s")),
@@ -90,7 +91,7 @@ def table(model: Model, prediction: Prediction) -> Block:
             ),
             ("command travel", listed(score.travel, inputs, per_second(signals.input_units))),
         ]
-    notes = [prediction.warning] if prediction.warning else []
+    notes = filter(None, [prediction.warning, prediction.compromise])
     return Block("Tuning, as predicted on the model", [*notes, MARGINS], rows=rows)
 
 

@@ -138,7 +138,7 @@ def validate(model: Model, records: Sequence[Record]) -> Validation:
 
 
 def _foreseeable(model: Model) -> int:
-    """The horizon, unless the rig is unstable. Then any error soon grows beyond what feedback leaves."""
+    """The horizon, unless the rig is unstable. Without feedback, any error then soon grows."""
     growth = np.log(np.abs(np.linalg.eigvals(model.low_order.a)).max() + 1e-100)
     return int(min(model.horizon, model.delay + max(GROWN / max(growth, 1e-9), FEWEST_AHEAD)))
 

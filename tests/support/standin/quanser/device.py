@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quanser import trace, waiting
+from quanser.pendulum import Pendulum
 
 GYROSCOPE, TACHOMETERS = 3000, 14000
 
@@ -88,7 +89,9 @@ class Device:
 
     def start_clock(self, period):
         if period != self.period:
-            self._rig, self.period = self.board.rig(period), period
+            hangs, hand = self.settings.pendulum, self.settings.lifted_at
+            self._rig = Pendulum(period, hand) if hangs else self.board.rig(period)
+            self.period = period
         waiting.share_clock(self.clock if self._waits else time.perf_counter)
         self.now = self.clock()
         self.next_tick = self.now + period

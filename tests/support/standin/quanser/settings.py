@@ -14,6 +14,8 @@ class Settings:
     amplifier_gain: float = 1.0
     blocked: bool = False  # nothing can turn
     overheated: tuple[int, int] | None = None  # the samples from and until which a Qube's is off
+    pendulum: bool = False  # a Qube has it, hanging, in place of its disc
+    lifted_at: float | None = None  # s from which a hand takes it upright in a second, and lets go
     counts_per_turn: int | None = None  # of every encoder, in place of the rig's own
     counter_bits: int | None = None  # a narrow counter is not sign-extended, so it wraps below zero
     frozen_encoder: dict | None = None  # {"channel": 0, "sample": 50}
