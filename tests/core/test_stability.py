@@ -68,7 +68,8 @@ class Tail:
     def __init__(self, seed, inputs, outputs):
         self.shape = seed, inputs, outputs
         self.model = replace(rigs.random_model(*self.shape), estimate_noise=np.full(inputs, 0.02))
-        _, self.gain = stability.riccati(self.model, np.eye(outputs), np.eye(inputs))
+        tuning = Controller(self.model, 1.0, 1.0, terminal="cost").law.tuning
+        _, self.gain = stability.riccati(self.model, tuning)
         self.rows, self.margins = stability.tail(self.model, self.gain)
 
     def follow(self, draw, size, mismatch):

@@ -22,6 +22,12 @@ class Experiment:
         settings = {"trace": str(self.path), "clock": "commands", **standin}
         self.monkeypatch.setenv("QUANSER_STANDIN", json.dumps(settings))
 
+    def replug(self, **standin):
+        """A board outlives its handles, so only a new import gives a new one."""
+        for name in [name for name in sys.modules if name.partition(".")[0] == "quanser"]:
+            del sys.modules[name]
+        self.wire(**standin)
+
     def config(self, name="quanser", **changes):
         """A name without a section is looked for in `quanser`, `guard` and `signals`."""
         known = [name for name, _ in configs.settings()]
@@ -83,6 +89,5 @@ def bench(tmp_path, monkeypatch):
     for board in bench.boards:
         board.close()
     misuse = bench.trace("misuse")  # close() would have swallowed its own
-    for name in [name for name in sys.modules if name.partition(".")[0] == "quanser"]:
-        del sys.modules[name]
+    bench.replug()
     assert misuse == []

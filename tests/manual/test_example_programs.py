@@ -70,6 +70,11 @@ def test_live_set_point(run):
     assert number("forecast: mean error") < 0.2 * number("held: mean error")
 
 
+def test_swing_up(run):
+    number = run("swing_up")
+    assert (number("Handed over at") > 1, number("after that:") < 0.06) == (True, True)
+
+
 def test_export_to_c(run):
     assert run("export_to_c")("the commands:") < 1e-6
 

@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from ddeso_config import config as configs
+from ddeso_core.errors import RunError
+from ddeso_rig import Rig
 from ddeso_rig.guard import Guard
 
 TORSION = configs.load("torsion")
@@ -170,3 +172,40 @@ Rules.TestCase.settings = settings(
     max_examples=60, stateful_step_count=60, derandomize=True, database=None, deadline=None
 )
 TestRules = Rules.TestCase
+
+
+class Lifted:
+    """It starts beyond the guard's limits, comes near at its fifth sample, and later falls."""
+
+    def __init__(self, path=(3, 3, 2, 0.5, 0.1, 0.1, 0.5, 0.5, 2, 2)):
+        self.path, self.written = list(path), []
+
+    def read(self):
+        return [self.path[min(len(self.written), len(self.path) - 1)]]
+
+    def write(self, u):
+        self.written += u
+
+    def advance(self, seconds):
+        pass
+
+    def close(self):
+        pass
+
+
+def lifting(rig):
+    text = "sample_time: 0.1\nguard: {output_limits: [-1, 1], engage_within: 0.2}"
+    with Rig(configs.from_text(text, "rig.yaml"), rig) as running:
+        for _ in running:
+            running.command([1.0])
+
+
+def test_nothing_moves_or_trips_until_the_outputs_are_near():
+    with pytest.raises(RunError, match="output limit: y1 is 2"):
+        lifting(rig := Lifted())
+    assert rig.written[:9] == [0, 0, 0, 0, 0, 1, 1, 1, 0]
+
+
+def test_a_simulation_that_never_comes_near_is_given_up():
+    with pytest.raises(RunError, match=r"not engaged: y1 is 3, and must come within 0\.2 of 0"):
+        lifting(Lifted([3]))

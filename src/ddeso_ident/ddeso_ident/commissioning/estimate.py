@@ -82,7 +82,7 @@ def estimated(
     start = before.structure if before and before.uncertainty < TRUSTED else None
     with one_thread():
         fitted = fit_dynamics(records, lead, start=start, highest_order=HIGHEST_ORDER)
-        governor = fenced and governor_of(fenced)
+        governor = (fenced and governor_of(fenced)) or (before and before.governor)
     dynamics, (m, p) = fitted.dynamics, (s.shape[1] for s in records[0])
     u, y = (np.vstack([signal[lead:] for signal in each]) for each in zip(*records, strict=True))
     plant, span, answering = dynamics.plant, dynamics.span, fitted.evidence > ANSWERS

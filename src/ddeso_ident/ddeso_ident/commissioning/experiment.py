@@ -129,7 +129,11 @@ class Experiment:
             self.history.records(first, levels=True, outputs=outputs), key=lambda r: len(r[0])
         )
         fence, visible = self.space.fence[:, outputs], self.resolved[outputs]
-        return Fenced([record], outputs, fence, visible) if len(record[0]) >= FEWEST else None
+        return (
+            Fenced([record], outputs, fence, visible, self.space.safe)
+            if len(record[0]) >= FEWEST
+            else None
+        )
 
     @property
     def refining(self) -> bool:

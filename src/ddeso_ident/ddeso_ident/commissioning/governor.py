@@ -20,6 +20,7 @@ LONGEST = 300  # samples ahead, at most
 PAST = 30  # samples beyond the delay
 KEPT = 0.8  # of the way from an output's mean to its limit
 PULSE = 0.6  # of that: the most for a random level on its own
+BANDS = 0.1, 0.2, 0.35, 0.55  # of the furthest level: the dead zones that are tried
 SHARES = np.linspace(1, -0.25, 21)[:, None]  # of the wanted move, to choose among
 
 
@@ -34,6 +35,8 @@ class Fenced(NamedTuple):
     """`(2, outputs)`."""
     visible: Array
     """`(outputs,)`, the least change that each sensor surely shows."""
+    safe: Array
+    """`(inputs,)`, the safe input."""
 
 
 class Governor(NamedTuple):
@@ -43,6 +46,7 @@ class Governor(NamedTuple):
         outputs: Their places among all. Only those that the inputs move have rows.
         on_moves, on_outputs, on_move: As in `Estimate`, in units of each output's room.
         low, high: What each row must stay within.
+        band: `(2, inputs)`, a rough dead zone.
         largest: `(inputs,)`, the step of each level that takes `PULSE` of the room.
     """
 
@@ -52,24 +56,36 @@ class Governor(NamedTuple):
     on_move: Array
     low: Array
     high: Array
+    band: Array
     largest: Array
 
     def governed(self, history: History, level: Array) -> Array:
         """As much of the move to this level as passes no limit, or else passes them least."""
         past = self.on_outputs.shape[1] // len(self.outputs)
-        moves, outputs = history.lately(past, self.outputs)
-        move = level - history.level
-        held = self.on_moves @ moves + self.on_outputs @ outputs
-        paths = held + SHARES * (self.on_move @ move)
+        levels, outputs = history.window(past, self.outputs)
+        tried = history.level + SHARES * (level - history.level)
+        levels, coming = (each - np.clip(each, *self.band) for each in (levels, tried))
+        held = self.on_moves @ np.diff(levels, axis=0).ravel() + self.on_outputs @ outputs.ravel()
+        paths = held + (coming - levels[-1]) @ self.on_move.T
         beyond = np.maximum(np.maximum(paths - self.high, self.low - paths).max(axis=1), 0)
         best = int(np.argmax(beyond <= 1.05 * beyond.min()))
-        return history.level + SHARES[best] * move if best else level
+        return tried[best] if best else level
 
 
 def governor_of(fenced: Fenced) -> Governor | None:
     """None if the inputs move none of these outputs."""
-    records, outputs, limits, visible = fenced
-    found = fit_dynamics(records, min(len(u) for u, _ in records) // 8, highest_order=HIGHEST_ORDER)
+    records, outputs, limits, visible, safe = fenced
+    lead = min(len(u) for u, _ in records) // 8
+    furthest = np.abs(np.vstack([u for u, _ in records]) - safe).max(axis=0)
+    # A dead zone makes large moves do far more than small ones let expect.
+    found, band = fit_dynamics(records, lead, highest_order=HIGHEST_ORDER), np.array([safe, safe])
+    for share in BANDS:
+        wider = safe + share * np.outer([-1, 1], furthest)
+        past_it = [(u - np.clip(u, *wider), y) for u, y in records]
+        trial = fit_dynamics(past_it, lead, start=found.structure, highest_order=HIGHEST_ORDER)
+        if not trial.evidence.sum() > found.evidence.sum():
+            break
+        found, band = trial, wider
     if not (moved := found.evidence > ANSWERS).any():
         return None
     dynamics, y = found.dynamics, np.vstack([y for _, y in records])
@@ -86,4 +102,13 @@ def governor_of(fenced: Fenced) -> Governor | None:
     on_moves, on_outputs, on_move = ((part / unit)[rows] for part in parts)
     low, high = np.tile(ends / room, LOOKS)[:, rows]
     peaks = np.abs(step_responses(dynamics.plant, ahead)[:, moved] / room[moved, None]).max((0, 1))
-    return Governor(outputs, on_moves, on_outputs, on_move, low, high, PULSE / (peaks + 1e-100))
+    return Governor(
+        outputs,
+        on_moves,
+        on_outputs,
+        on_move,
+        low,
+        high,
+        band,
+        PULSE / (peaks + 1e-100) + np.ptp(band, axis=0) / 2,
+    )

@@ -53,11 +53,15 @@ class History:
         rows = self._measured[max(self._count - count, 0) : self._count]
         return rows if every else rows[:, self._controlled]
 
-    def lately(self, count: int, outputs: list[int] | None = None) -> tuple[Array, Array]:
-        """The last `count` changes of the level and outputs, flat. The rig stood still before."""
-        rows = np.maximum(np.arange(self._count - count - 1, self._count), 0)
-        levels, y = self._levels[rows], self._measured[rows[1:, None], outputs or self._controlled]
+    def lately(self, count: int) -> tuple[Array, Array]:
+        """The last `count` changes of the level and outputs, flat."""
+        levels, y = self.window(count, self._controlled)
         return (levels[1:] - levels[:-1]).ravel(), y.ravel()
+
+    def window(self, count: int, outputs: Array | list[int]) -> tuple[Array, Array]:
+        """The last `count` rows of these outputs, and one more level. Before, all stood still."""
+        rows = np.maximum(np.arange(self._count - count - 1, self._count), 0)
+        return self._levels[rows], self._measured[rows[1:, None], outputs]
 
     def records(
         self, first: int, *, levels: bool = False, outputs: list[int] | None = None

@@ -70,12 +70,18 @@ def probe(rig: Experiment) -> Steps[Probe]:
     work, space = _Probe(rig), rig.space
     random, first = np.random.default_rng([rig.config.seed, 3]), 1
     while rig.envelope is None:
-        ways = np.r_[first, random.choice([1, -1], len(space.safe) - 1)]
+        others = random.choice([1, -1], len(space.safe) - 1)
+        # Inputs that act against each other, as in a bridge, show nothing while they move alike.
+        ways = (
+            np.r_[1, -np.ones(len(others), int)]
+            if work.silences == 1 < len(space.safe)
+            else np.r_[first, others]
+        )
         idle = space.levels[(ways > 0) * 1, range(len(ways))] == space.safe
         nearer = yield from work.doublet(-ways if idle.all() else ways)
         first = first if nearer else -first
         if (
-            work.silences > (space.levels != space.safe).all(axis=0).any()
+            work.silences > ((space.levels != space.safe).all(axis=0).any() or len(ways) > 1)
             or len(rig) > LONGEST * space.pace + 500
         ):
             raise work.refusal()

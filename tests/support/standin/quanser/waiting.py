@@ -28,8 +28,10 @@ def wait_for_command(period):
     if frame is None:
         return
     guard = frame.f_locals["self"].guard
-    starting = guard.armed and not guard.elapsed
-    patience = PATIENCE if guard.state == RUNNING else AT_FIRST if starting else period
+    starting = guard.armed and not (guard.elapsed or guard.lacks)
+    patience = (
+        PATIENCE if guard.state == RUNNING else AT_FIRST if starting else period * (not guard.lacks)
+    )
     deadline = time.monotonic() + patience
     while not (guard.answered or guard.state in FINAL) and time.monotonic() < deadline:
         time.sleep(3e-4)
