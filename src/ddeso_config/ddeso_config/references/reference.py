@@ -105,10 +105,10 @@ def _slowest(speed: Array) -> int:
 
 
 def steered(config: Config, reference: Reference) -> list[int]:
-    """The columns that the inputs can surely hold: one for each, and those that move most."""
-    span = np.ptp(output_limits(config), axis=0)[config.signals.controlled]
-    moves = reference.size / (span if np.isfinite(span).all() else 1)
-    return sorted(np.argsort(-moves, kind="stable")[: len(config.signals.inputs)].tolist())
+    """The columns that the inputs are to hold: one for each, and the first ones that move."""
+    return sorted(
+        np.argsort(reference.size == 0, kind="stable")[: len(config.signals.inputs)].tolist()
+    )
 
 
 def beyond_guard(config: Config, rows: Array) -> str:

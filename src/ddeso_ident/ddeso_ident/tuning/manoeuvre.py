@@ -6,6 +6,7 @@ import numpy as np
 
 from ddeso_config import references
 from ddeso_config.limits import output_limits
+from ddeso_config.references.reference import steered
 from ddeso_config.schema import Config
 from ddeso_core import Model
 from ddeso_core.arrays import Array, limit_pair, widened
@@ -178,4 +179,6 @@ def _within(
     end = np.tile(rows[-1], (settling * settles + rest, 1))
     rows = np.vstack([np.tile(first, (lead, 1)), rows, end])
     preview, live = model.horizon if moves else 1, not config.reference.preview
-    return Manoeuvre(rows, scored, sizes[kept] / 2, preview, live, rest, step)
+    # More outputs than inputs only go where the others take them, so they do not count.
+    sizes = np.where(np.isin(range(len(kept)), steered(config, reference)), sizes[kept], np.inf)
+    return Manoeuvre(rows, scored, sizes / 2, preview, live, rest, step)
