@@ -18,6 +18,7 @@ from ddeso_ident.identification_node import IdentificationNode
 from ddeso_observer.node import ObserverNode
 from ddeso_runtime.node import COMMON_OPTIONS
 from ddeso_runtime.plant_node import PlantNode
+from ddeso_spc.agent_node import AgentNode
 from ddeso_spc.controller_node import ControllerNode
 from ddeso_spc.reference_node import ReferenceNode
 from ddeso_tools import cli
@@ -25,10 +26,11 @@ from plant_sim.node import SimulatorNode
 from plant_sim.settings import ActuatorChange
 
 NODES = [
-    *(SimulatorNode, PlantNode, ObserverNode, ControllerNode, ReferenceNode),
+    *(SimulatorNode, PlantNode, ObserverNode, ControllerNode, AgentNode, ReferenceNode),
     *(ExcitationNode, IdentificationNode, RecorderNode, ReplayNode),
 ]
 ENTRIES = {
+    "": ("agents", schema.AgentSettings),
     "simulator": ("schedule", ActuatorChange),
     "excitation": ("segments", schema.Segment),
 }

@@ -13,6 +13,7 @@ def generate_launch_description() -> LaunchDescription:
         argument("record"),
         argument("duration"),
         argument("in_process", "false"),
+        argument("agents"),
         argument("use_sim_time", "false"),
         *shared_arguments(),
     ]

@@ -13,6 +13,7 @@ def generate_launch_description() -> LaunchDescription:
         argument("duration"),
         argument("lock_step", "", "true, or false for real time; empty for the configuration's."),
         argument("in_process", "false"),
+        argument("agents"),
         argument("use_sim_time", "false"),
         *shared_arguments(),
     ]

@@ -108,8 +108,7 @@ def test_a_path_in_place_of_a_model(make):
 
 
 def test_a_terminal_cost_with_more_outputs_than_inputs():
-    with pytest.raises(ConfigError, match="fewer outputs"):
-        Controller(rigs.random_model(3, 2, 3), terminal="cost")
+    assert Controller(rigs.random_model(3, 2, 3), terminal="cost").spectral_radius < 1
 
 
 @pytest.mark.parametrize(

@@ -12,16 +12,13 @@ import numpy as np
 import pytest
 
 import rigs
+from namespaces import shell
 from spawning import board_trace, standin, wait
 from stepped import SINE
 
 pytestmark = pytest.mark.slow
 
 ADDRESSES = {"rig": "192.0.2.1", "desk": "192.0.2.2"}
-
-
-def shell(line):
-    subprocess.run(line.split(), check=True, capture_output=True)
 
 
 @pytest.fixture

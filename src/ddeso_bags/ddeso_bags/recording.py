@@ -13,8 +13,19 @@ import numpy as np
 from ddeso_bags import messages, size_limits
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
-from ddeso_core import ConfigError, DataError, DdesoError, Model, Signals, model_file
+from ddeso_core import (
+    ConfigError,
+    DataError,
+    DdesoError,
+    Model,
+    ModelError,
+    Signals,
+    TeamModel,
+    files,
+    model_file,
+)
 from ddeso_core.arrays import Array
+from ddeso_core.team import model as team_model
 from ddeso_report.timeline import Outlook
 from ddeso_rig.follower import plant_signals
 from ddeso_rig.messages import LIVE_REFERENCE
@@ -146,11 +157,18 @@ class Recording:
 
     def model(self, path: str | None = None) -> Model:
         """From `path` if it is given, else from the bag."""
+        return Model(**model_file.from_text(*self._model_text(path)))
+
+    def any_model(self, path: str | None = None) -> Model | TeamModel:
+        """The same, where it may be a team's."""
+        return team_model.from_text(*self._model_text(path))
+
+    def _model_text(self, path: str | None) -> tuple[str, str]:
         if path:
-            return Model.load(path)
+            return files.read_text(path, ModelError), path
         if "model" not in self.documents:
             raise ConfigError(f"{self.name} holds no model. Give the one it ran with: --model FILE")
-        return Model(**model_file.from_text(self.documents["model"], f"The model in {self.name}"))
+        return self.documents["model"], f"The model in {self.name}"
 
     def ran_with_another(self, model: Model) -> bool:
         """Whether the bag holds a model, and it is not this one."""
@@ -158,7 +176,7 @@ class Recording:
             own = self.model()
         except DdesoError:
             return False
-        return model_file.to_text(vars(own)) != model_file.to_text(vars(model))
+        return own.to_text() != model.to_text()
 
     def config(self, name: str | None = None) -> Config:
         """From the file or shipped name if it is given, else from the bag."""

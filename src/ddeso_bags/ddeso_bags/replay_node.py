@@ -6,10 +6,11 @@ from typing import Any
 
 from ddeso_msgs.msg import Command, Measurement
 
+from ddeso_bags import team_replay
 from ddeso_bags.comparison import Comparison
 from ddeso_bags.recording import Recording, read_recording
 from ddeso_bags.replay import Step, script
-from ddeso_core import ConfigError, DataError
+from ddeso_core import ConfigError, DataError, TeamModel
 from ddeso_report import page
 from ddeso_runtime import topics
 from ddeso_runtime.node import DdesoNode
@@ -50,12 +51,17 @@ class ReplayNode(DdesoNode):
                 raise ConfigError("The replay needs a bag, as in: -p bag:=run")
             namespace = self.options["bag_namespace"] or None
             self._recording = read_recording(self.options["bag"], namespace)
-        model = self._model or self._recording.model(self.options["model"])
+        model = self._model or self._recording.any_model(self.options["model"])
+        if isinstance(model, TeamModel):
+            config = self.config if self.has_config else self._recording.config()
+            team_replay.replay(self._recording, config, model)
+            self.done = True
+            return
         self._steps = script(self._recording, model)
         self.comparison.other_model = self._recording.ran_with_another(model)
 
     def activate(self) -> None:
-        if not self._begun:
+        if not (self._begun or self.done):
             self._begun, self._due = True, time.monotonic()
             self._next()
 

@@ -37,6 +37,7 @@ _MEANINGS = {
     "duration": "Seconds under control; empty for the configuration's.",
     "set": "Changes to the configuration: KEY=VALUE, separated by semicolons.",
     "nodes": "Which nodes run on this host, separated by commas; empty for all.",
+    "agents": "Of a team, the agents of this host, separated by commas; empty for all.",
     "peers": "Other hosts to talk to, separated by commas. Empty keeps all traffic on loopback.",
     "in_process": "Run the observer and the controller in the plant's process, for fast loops.",
     "use_sim_time": "Take the stamps of trajectories to be on a simulator's /clock.",

@@ -6,6 +6,7 @@ PACKAGES = {
     "loop": "ddeso_tools",
     "observer": "ddeso_observer",
     "controller": "ddeso_spc",
+    "agent": "ddeso_spc",
     "reference": "ddeso_spc",
     "commission": "ddeso_ident",
     "excitation": "ddeso_ident",

@@ -1,7 +1,8 @@
 """Loads, changes and writes a configuration."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import reduce
 from pathlib import Path
 from typing import Any, get_args
 
@@ -9,13 +10,23 @@ import yaml
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
-from ddeso_config import consistency, controlled, pid
+from ddeso_config import consistency, controlled, pid, team
 from ddeso_config.boards import BOARDS, whole_schema
 from ddeso_config.installed import share
 from ddeso_config.limits import output_limits
-from ddeso_config.paths import home_expanded, is_file
+from ddeso_config.paths import home_expanded, is_file, path_from
 from ddeso_config.schema import FORMAT_VERSION, Config, Section
-from ddeso_core import ConfigError, Loop, Model, Observer, Signals, files
+from ddeso_core import (
+    ConfigError,
+    Loop,
+    Model,
+    ModelError,
+    Observer,
+    Signals,
+    Team,
+    TeamModel,
+    files,
+)
 from ddeso_core.arrays import limit_pair
 from ddeso_core.control.monitor import FaultMonitor
 from ddeso_core.control.pid import PID, Pid
@@ -45,7 +56,7 @@ def load(name: str | os.PathLike[str], *, loop: bool = True) -> Config:
             )
         path = known.get(str(name), path)
     config = from_text(files.read_text(path, ConfigError), str(name), loop=loop)
-    return _located(config, path.absolute().parent)
+    return _with_own_boards(_located(config, path.absolute().parent))
 
 
 def from_text(text: str, name: str, *, loop: bool = True) -> Config:
@@ -84,7 +95,9 @@ def to_text(config: Config, *, defaults: bool = True, folder: Path | None = None
     if folder is not None:
         sections = {key: value for key, value in config if isinstance(value, Section)}
         moved = {key: section.seen_from(folder) for key, section in sections.items()}
-        config = config.model_copy(update=moved)
+        config = _agents_moved(
+            config.model_copy(update=moved), lambda path: path_from(folder, path)
+        )
     given = config.model_dump(exclude_unset=not defaults)
     values = {"format_version": FORMAT_VERSION} | {k: v for k, v in given.items() if v != {}}
     for board in BOARDS.keys() - {config.plant}:
@@ -100,6 +113,13 @@ def changed(config: Config, changes: Mapping[str, Any]) -> Config:
     values, known = config.model_dump(exclude_unset=True), dict(settings())
     for name, value in changes.items():
         parent, _, key = name.rpartition(".")
+        if name.startswith("agents."):
+            *path, key = name.split(".")
+            owner = reduce(lambda within, part: within.setdefault(part, {}), path, values)
+            owner[key] = (
+                files.parse_yaml(value, name, ConfigError) if isinstance(value, str) else value
+            )
+            continue
         if parent in known and isinstance(known[parent].default, dict):  # such as python.arguments
             section, _, table = parent.partition(".")
             text = isinstance(value, str)
@@ -174,8 +194,94 @@ def forecast_arguments(config: Config) -> dict[str, Any]:
     return {"forecast": config.reference.forecast, "forecast_limits": output_limits(config)}
 
 
+def boards(config: Config) -> list[list[str]]:
+    """The agents of each of a team's boards."""
+    shared = [name for name, agent in config.agents.items() if not agent.config]
+    return [shared] * bool(shared) + [[name] for name in config.agents if name not in shared]
+
+
+def of_board(config: Config, names: Sequence[str]) -> Config:
+    """That of the board of these agents: either all that share the team's, or one with its own."""
+    values = team.sliced(config, names)
+    if config.agents[names[0]].config:
+        team.with_board(values, _own_board(config, names[0]))
+    else:
+        agents = {name: config.agents[name] for name in names}
+        values["agents"] = {
+            n: {"inputs": a.inputs, "outputs": a.outputs} for n, a in agents.items()
+        }
+    return _validated(values)
+
+
+def of_agent(config: Config, name: str, measured: Sequence[str] = ()) -> Config:
+    """An agent's own. It has those channels of its neighbours as uncontrolled outputs."""
+    values, every = team.sliced(config, [name]), signals(config)
+    if config.agents[name].config:
+        team.with_board(values, _own_board(config, name))
+    values["seed"] = (config.seed * len(config.agents) + [*config.agents].index(name)) % 2**31
+    if measured:
+        names = *every.input_names, *every.output_names
+        units = dict(zip(names, (*every.input_units, *every.output_units), strict=True))
+        team.with_measured(values, measured, [units[channel] for channel in measured])
+    try:
+        own = {f"controller.{key}": v for key, v in config.agents[name].controller.items()}
+        return changed(_validated(values), own)
+    except ConfigError as error:
+        raise ConfigError(f"For the agent {name}: {error}") from None
+
+
+def check_team(config: Config, model: TeamModel) -> None:
+    """Raises ModelError unless the model is of this team."""
+    if config.agents.keys() != model.agents.keys():
+        raise ModelError(
+            f"The model is of the agents {', '.join(model.agents)}, and the configuration has "
+            f"{', '.join(config.agents) or 'none'}. Use the tuned.yaml that was written with it."
+        )
+
+
+def check_one(config: Config) -> None:
+    """Raises ModelError if the configuration is of a team. It is for a model of one loop."""
+    if config.agents:
+        raise ModelError(
+            "This configuration is of a team, and the model of one controller. Commission the "
+            "team, or remove `agents`."
+        )
+
+
+def agents_loop(config: Config, model: TeamModel, name: str, *, engaged: bool = True) -> Loop:
+    """One agent's loop. Raises ModelError unless the model is of this team."""
+    check_team(config, model)
+    own, given = model.agents[name], config.agents[name]
+    measured = own.signals.output_names[len(model.owned[name]) :]
+    for other in model.links(name).keys() - set(
+        model.agents if given.neighbours is None else given.neighbours
+    ):
+        raise ModelError(
+            f"The model of {name} needs the plans of {other}, which agents.{name}.neighbours "
+            "leaves out. Add it, or commission the team again."
+        )
+    own.check_plant(config.sample_time, signals(config := of_agent(config, name, measured)))
+    return build_loop(config, own, engaged=engaged)
+
+
+def build_team(config: Config, model: TeamModel, *, engaged: bool = True) -> Team:
+    """As `build_loop`, for a team."""
+    loops = {name: agents_loop(config, model, name, engaged=engaged) for name in model.agents}
+    return Team(model, loops, config.guard.outlive_agents)
+
+
+def build_loop_or_team(
+    config: Config, model: Model | TeamModel, *, engaged: bool = True
+) -> Loop | Team:
+    """Whichever the model is for."""
+    if isinstance(model, TeamModel):
+        return build_team(config, model, engaged=engaged)
+    return build_loop(config, model, engaged=engaged)
+
+
 def build_loop(config: Config, model: Model, *, engaged: bool = True) -> Loop:
     """The configuration's loop. Unless it is `engaged` at once, it waits for `engage_at`."""
+    check_one(config)
     if config.controller.law == PID:
         law = Pid(model, pid.settings(config))
         monitor = FaultMonitor(law, config.guard.stop_when_lost, config.guard.safe_input)
@@ -224,7 +330,33 @@ def _forgotten_plant(values: Mapping[str, Any]) -> str | None:
 def _located(config: Config, folder: Path) -> Config:
     """With absolute paths, so that it means the same in another process or another file."""
     sections = (*BOARDS, "reference")
-    return config.model_copy(update={key: getattr(config, key).located(folder) for key in sections})
+    config = config.model_copy(
+        update={key: getattr(config, key).located(folder) for key in sections}
+    )
+    return _agents_moved(config, lambda path: str(folder / home_expanded(path)))
+
+
+def _agents_moved(config: Config, move: Callable[[Path], str]) -> Config:
+    own = {name: agent for name, agent in config.agents.items() if agent.config}
+    moved = {name: a.model_copy(update={"config": move(Path(a.config))}) for name, a in own.items()}
+    return config.model_copy(update={"agents": config.agents | moved}) if own else config
+
+
+def _with_own_boards(config: Config) -> Config:
+    """With the channels of the agents that only name a file. Each waits until all have them."""
+    lacking = [name for name, agent in config.agents.items() if agent.config and not agent.inputs]
+    for name in lacking:
+        config = _validated(
+            team.joined(config, name, _own_board(config, name)), name == lacking[-1]
+        )
+    return config
+
+
+def _own_board(config: Config, name: str) -> Config:
+    text = files.read_text(path := Path(config.agents[name].config), ConfigError)
+    if (own := from_text(text, str(path))).agents:
+        raise ConfigError(f"agents.{name}.config is itself a team. Remove `agents` from {path}.")
+    return _located(own, path.parent)
 
 
 def _validated(values: dict[str, Any], loop: bool = True) -> Config:
@@ -245,6 +377,8 @@ def _explain(problem: Mapping[str, Any]) -> str:
     for part in problem["loc"]:
         if isinstance(part, int):
             path.append(str(part + 1))
+        elif path == ["agents"]:
+            path.append(part)
         elif section is not None:  # later parts name the members of a union, not keys
             path.append(part)
             known, section = list(section.model_fields), _section_of(section, part)

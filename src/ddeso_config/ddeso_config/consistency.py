@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ddeso_config import controlled, pid, references
+from ddeso_config import controlled, pid, references, team
 from ddeso_config.schema import Config
 from ddeso_core.arrays import limit_pair, per_channel, weight_matrix
 from ddeso_core.errors import ConfigError
@@ -24,6 +24,7 @@ def check_loop(config: Config) -> None:
             raise ConfigError(f"signals.{name}_units must have one unit for each {name}: {size}.")
 
     controlled.check(signals)
+    team.check(config)
     limit_pair(guard.input_limits, m, "guard.input_limits")
     limit_pair(guard.output_limits, p, "guard.output_limits")
     per_channel(guard.engage_within or 1.0, p, "guard.engage_within")

@@ -43,7 +43,8 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Shares = Annotated[list[Share], BeforeValidator(listed), Field(min_length=1)]
 Wholes = Annotated[list[Whole], BeforeValidator(listed), Field(min_length=1)]
 Signs = Annotated[list[Literal[-1, 1]], BeforeValidator(listed), Field(min_length=1)]
-Names = Annotated[list[Text], BeforeValidator(listed), Field(min_length=1, max_length=31)]
+Names = Annotated[list[Text], BeforeValidator(listed), Field(min_length=1, max_length=1000)]
+AgentName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*$")]
 Pair = Annotated[list[float | list[float]], Field(min_length=2, max_length=2)]
 Matrix = Annotated[list[list[float]], Field(min_length=1, max_length=200)]
 Weight = float | list[float] | list[list[float]]
@@ -109,6 +110,7 @@ class GuardSettings(Section):
         "stabiliser.setpoint.",
     )
     stop_when_lost: bool = setting(True, "Stop when the outputs no longer follow the inputs.")
+    outlive_agents: bool = setting(False, "In a team, go on after an agent has stopped or died.")
     bridge_glitches: bool = setting(True, "Replace a lone wild reading by its output's course.")
     position_limit: Positive | None = setting(5.0, "Shafts: stop beyond this angle, rad.")
     speed_limit: Positive | None = setting(20.0, "Shafts: stop above this speed, rad/s.")
@@ -260,6 +262,20 @@ class ReferenceSettings(Section):
     forecast: bool = setting(True, "False holds a live reference's last value.")
 
 
+class AgentSettings(Section):
+    """One agent of a team."""
+
+    inputs: Names | None = setting(None, "Its own, among `signals.inputs`.")
+    outputs: Names | None = setting(None, "Likewise.")
+    neighbours: list[Text] | None = setting(
+        None, "The agents whose plans it uses; by default found from the records."
+    )
+    config: str = setting("", "A configuration that gives it a board of its own, and its channels.")
+    controller: dict[str, Any] = setting(
+        {}, "Settings that it has in place of the team's. Commissioning writes them."
+    )
+
+
 class Config(Section):
     """A whole configuration, apart from the boards' own sections."""
 
@@ -276,6 +292,7 @@ class Config(Section):
     bag_storage: Literal["sqlite3", "mcap"] = setting(
         "sqlite3", "How bags are stored. Foxglove opens mcap."
     )
+    agents: dict[AgentName, AgentSettings] = setting({}, "Makes a team: each agent, by its name.")
     signals: SignalSettings = SignalSettings()
     guard: GuardSettings = GuardSettings()
     excitation: ExcitationSettings = ExcitationSettings()

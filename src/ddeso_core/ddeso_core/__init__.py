@@ -18,6 +18,8 @@ from ddeso_core.loop import Loop
 from ddeso_core.model import Model
 from ddeso_core.signals import Signals
 from ddeso_core.simulation import FittedRig
+from ddeso_core.team.model import TeamModel as TeamModel
+from ddeso_core.team.team import Team as Team
 
 __all__ = [
     "Command",

@@ -18,6 +18,7 @@ Array = NDArray[Any]
 Record = tuple[Array, Array]
 LARGEST = 1e100  # squares of larger samples, summed and weighted, would overflow
 HEAVIEST = 1e25  # of a weight: beside a heavier one, the others are lost in rounding
+UNLIMITED = 1e100  # stands for no limit on one channel, since a configuration holds no infinity
 FLOAT = np.dtype(float)
 
 
@@ -118,6 +119,7 @@ def limit_pair(limits: Any, size: int, name: str) -> tuple[Array, Array]:
     except (TypeError, ValueError):
         raise ConfigError(f"{name} must be a pair (lower, upper), not {limits!r}.") from None
     lower, upper = per_channel(lower, size, name), per_channel(upper, size, name)
+    lower[lower <= -UNLIMITED], upper[upper >= UNLIMITED] = -np.inf, np.inf
     if (lower >= upper).any():
         raise ConfigError(
             f"{name} must be (lower, upper) with lower below upper, "

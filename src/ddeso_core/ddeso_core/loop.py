@@ -12,7 +12,7 @@ from ddeso_core.arrays import FLOAT, Array, numbers, per_channel, sample
 from ddeso_core.control.controller import Command, Controller
 from ddeso_core.control.monitor import FaultMonitor
 from ddeso_core.control.pid import Pid
-from ddeso_core.errors import ConfigError
+from ddeso_core.errors import ConfigError, DataError
 from ddeso_core.estimation.observer import SWITCHES, Estimate, Observer
 from ddeso_core.forecaster import Forecaster, Limits
 from ddeso_core.model import Model
@@ -21,6 +21,19 @@ from ddeso_core.model import Model
 def is_engaged(elapsed: int, engage_at: float, sample_time: float) -> bool:
     """Whether the controller gets the estimate, after `elapsed` steps under control."""
     return elapsed >= round(min(engage_at / sample_time, 2**62))
+
+
+def previewed(model: Model, preview: ArrayLike, y: ArrayLike) -> Array:
+    """How the outputs that no input moves will differ from `y`. Raises DataError for bad rows."""
+    rows, names = numbers(preview, "preview"), np.array(model.signals.output_names)[model.unmoved]
+    rows = rows[:, None] if rows.ndim == 1 == len(names) else rows
+    if not len(names):
+        raise DataError("The inputs move every output of this model, so none can have a preview.")
+    if rows.ndim != 2 or rows.shape[1] != len(names) or not (rows.size and np.isfinite(rows).all()):
+        raise DataError(
+            f"preview must be finite rows, with a value for {', '.join(names)} in each."
+        )
+    return np.asarray(rows - np.asarray(y)[model.unmoved])
 
 
 class Loop:
@@ -132,7 +145,7 @@ class Loop:
         model = controller.model
         self._inputs, self._outputs, self._period = model.inputs, model.outputs, model.sample_time
         self.estimate: Estimate | None = None
-        self.elapsed, self.used_estimate = 0, False
+        self.elapsed, self.used_estimate, self._previews = 0, False, False
         self.forecaster, self._forecasts, self._was_live = Forecaster(model), True, False
         self.reference: Array = np.zeros(model.outputs)
 
@@ -141,7 +154,22 @@ class Loop:
         """The model that the loop was made for."""
         return self.controller.model
 
-    def step(self, u_applied: ArrayLike, y: ArrayLike, reference: ArrayLike) -> Command:
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Those of its law."""
+        return self.controller.law.settings
+
+    def for_all_outputs(self, reference: Array) -> Array:
+        """A reference may leave out the outputs that have no weight. This fills them in."""
+        return self.controller.for_all_outputs(reference)
+
+    def step(
+        self,
+        u_applied: ArrayLike,
+        y: ArrayLike,
+        reference: ArrayLike,
+        preview: ArrayLike | None = None,
+    ) -> Command:
         """The command that follows the measurement `y`.
 
         Args:
@@ -150,6 +178,8 @@ class Loop:
             reference: `(rows, outputs)` for the outputs from the next step on. The last row holds
                 to the end of the horizon, and rows past it are ignored. Or `(outputs,)`, the
                 present value of a live set-point, which is forecast.
+            preview: `(rows, measured)`, the coming values of the outputs that no input moves, such
+                as a weather forecast. Without it they are taken to stay as they are.
 
         Returns:
             The input to apply next, with a status that says how it was found.
@@ -158,7 +188,10 @@ class Loop:
             DataError: a value has the wrong shape or is not finite. Nothing has then changed.
         """
         u, outputs = sample(u_applied, self._inputs, "u_applied"), sample(y, self._outputs, "y")
+        changes = None if preview is None else previewed(self.model, preview, outputs)
         self._aim(reference)
+        if changes is not None or self._previews:
+            self.foresee(changes)
         self.estimate = used = self.observer.take(u, outputs) if self.observer else None
         if self._engage_at and not is_engaged(self.elapsed, self._engage_at, self._period):
             used = None
@@ -171,6 +204,12 @@ class Loop:
         u, outputs = sample(u_applied, self._inputs, "u_applied"), sample(y, self._outputs, "y")
         self._aim(reference)
         return self._act(u, outputs, estimate)
+
+    def foresee(self, changes: Array | None) -> None:
+        """Takes what `previewed` gives, for the next `answer`."""
+        self._previews = changes is not None
+        if isinstance(self.controller, Controller):
+            self.controller.foresee(np.zeros((1, 1)) if changes is None else changes)
 
     def _aim(self, reference: ArrayLike) -> None:
         rows, law = reference, self.controller

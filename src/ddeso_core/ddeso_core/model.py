@@ -14,7 +14,7 @@ from ddeso_core.estimation.projection import Gain
 from ddeso_core.identification.dynamics import Dynamics
 from ddeso_core.identification.predictors import Predictor, Simulation
 from ddeso_core.identification.reduction import LowOrder, reduced, toeplitz
-from ddeso_core.signals import Signals
+from ddeso_core.signals import Signals, check_plant
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +129,7 @@ class Model:
         span, samples = np.ptp(self.input_range, axis=1), max(self.past, self.horizon, 20)
         return reduced(self.absolute, span, self.sensor_noise, min(samples, 100))
 
-    @property
+    @cached_property
     def unmoved(self) -> Array:
         """(p,): whether each output is one that no input moves, such as an ambient temperature."""
         return np.asarray(~np.hstack([self.absolute.p1, self.absolute.gamma]).any(axis=1))
@@ -204,24 +204,11 @@ class Model:
 
     def check_plant(self, sample_time: float, plant: Signals) -> None:
         """Raises ModelError unless this model fits a plant with that sample time and channels."""
-        own, fix = self.signals, "Identify this plant, or use the model that belongs to it."
-        if not abs(sample_time - self.sample_time) <= 1e-3 * self.sample_time:
-            raise ModelError(
-                f"The model's sample time is {self.sample_time:g} s, "
-                f"but the plant's is {sample_time:g} s. {fix}"
-            )
-        for kind, names, units, plant_names, plant_units in (
-            ("input", own.input_names, own.input_units, plant.input_names, plant.input_units),
-            ("output", own.output_names, own.output_units, plant.output_names, plant.output_units),
-        ):
-            if len(names) != len(plant_names) or (own.from_plant and names != plant_names):
-                raise ModelError(
-                    f"The model's {kind} channels are {list(names)}, "
-                    f"but the plant's are {list(plant_names)}. {fix}"
-                )
-            for name, unit, other in zip(plant_names, units, plant_units, strict=True):
-                if unit and other and unit.casefold() != other.casefold():
-                    raise ModelError(f"The model has {name} in {unit}, the plant in {other}. {fix}")
+        check_plant(self.sample_time, self.signals, sample_time, plant)
+
+    def to_text(self) -> str:
+        """The text of its file."""
+        return model_file.to_text(vars(self))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes the model as a ROS 2 parameter file, whole or not at all.
@@ -232,7 +219,7 @@ class Model:
         Raises:
             ConfigError: the file cannot be written.
         """
-        files.write_text(path, model_file.to_text(vars(self)))
+        files.write_text(path, self.to_text())
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Model":

@@ -7,6 +7,7 @@ import hashlib
 import json
 import sys
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -28,51 +29,102 @@ FORMAT_VERSION = 4
 PREFIX = "ddeso_model"
 UNKNOWN = -1.0  # stands for an infinite standard error, which not every ROS 2 parses
 FIX = "Restore it, or make a new one with `ddeso identify`."
-HEADER = f"""\
-# A ddeso model. Matrices are stored row by row. Do not edit it: the checksum covers every value.
-/**:
-  ros__parameters:
-    {PREFIX}:
-"""
+HEADER = (
+    "# A ddeso model. Matrices are stored row by row. Do not edit it: the checksum covers every "
+    "value.\n"
+)
+TEAM = "ddeso_team"
+DAMAGED = "{} was edited or damaged: its values do not match its checksum. " + FIX
 
 
-def to_text(fields: Mapping[str, Any]) -> str:
-    """The model file that holds these fields of a `Model`, with their checksum."""
-    values = _values(SimpleNamespace(**fields))
-    values["checksum"] = _checksum(values)
-    return HEADER + "".join(f"      {name}: {_yaml(value)}\n" for name, value in values.items())
+def to_text(fields: Mapping[str, Any], nodes: str = "/**") -> str:
+    """The model file that holds these fields of a `Model`, for the ROS nodes of that pattern."""
+    return HEADER * (nodes == "/**") + section(nodes, PREFIX, _values(SimpleNamespace(**fields)))
+
+
+def section(nodes: str, prefix: str, values: Mapping[str, Any]) -> str:
+    """These values with their checksum, as parameters."""
+    rows = {**values, "checksum": _checksum(values)}
+    lines = (f"      {name}: {_yaml(value)}\n" for name, value in rows.items())
+    return f"{nodes}:\n  ros__parameters:\n    {prefix}:\n{''.join(lines)}"
+
+
+def parsed(text: str, name: str) -> Any:
+    """A model file as YAML. Raises ModelError."""
+    return parse_yaml(text, name, ModelError, f"It is truncated or damaged. {FIX}")
+
+
+def found(document: Any, nodes: str, prefix: str) -> dict[str, Any] | None:
+    """The values of such a section, if it is there."""
+    try:
+        values = document[nodes]["ros__parameters"][prefix]
+    except (KeyError, TypeError):
+        return None
+    return values if isinstance(values, dict) else None
 
 
 def from_text(text: str, name: str) -> dict[str, Any]:
     """The fields of a `Model`, from a file that errors call `name`. Raises ModelError."""
-    document = parse_yaml(text, name, ModelError, f"It is truncated or damaged. {FIX}")
-    try:
-        values = document["/**"]["ros__parameters"][PREFIX]
-    except (KeyError, TypeError):
-        values = None
-    if not isinstance(values, dict):
+    return from_document(parsed(text, name), name)
+
+
+def from_document(document: Any, name: str, nodes: str = "/**") -> dict[str, Any]:
+    """The same from its YAML."""
+    if found(document, nodes, TEAM):
+        raise ModelError(
+            f"{name} is the model of a team of agents, which can be run and replayed but not "
+            "exported or tuned again. In Python, use `ddeso_rig.load_loop`."
+        )
+    if (values := found(document, nodes, PREFIX)) is None:
         raise ModelError(f"{name} is not a ddeso model, or is truncated. {FIX}")
     return from_values(values, name)
 
 
 def from_values(parameters: Mapping[str, Any], name: str) -> dict[str, Any]:
     """From the parameters under `PREFIX`, as a file or a ROS node gives them."""
-    values = dict(parameters)
-    version, checksum = values.get("format_version"), values.pop("checksum", None)
-    if isinstance(version, int) and version > FORMAT_VERSION:
+    if isinstance(version := parameters.get("format_version"), int) and version > FORMAT_VERSION:
         raise ModelError(too_new(name, version, FORMAT_VERSION))
-    if checksum is None:
-        raise ModelError(f"{name} is truncated: its closing checksum is missing. {FIX}")
+    values = verified(parameters, name)
     try:
-        if checksum == _checksum(values):
-            return _fields(values)
+        return _fields(values)
     except (KeyError, TypeError, ValueError, ZeroDivisionError):
-        pass
-    raise ModelError(f"{name} was edited or damaged: its values do not match its checksum. {FIX}")
+        raise ModelError(DAMAGED.format(name)) from None
+
+
+def verified(parameters: Mapping[str, Any], name: str) -> dict[str, Any]:
+    """A section's values without their checksum. Raises ModelError unless they match it."""
+    values = dict(parameters)
+    if (checksum := values.pop("checksum", None)) is None:
+        raise ModelError(f"{name} is truncated: its closing checksum is missing. {FIX}")
+    with suppress(TypeError, ValueError):
+        if checksum == _checksum(values):
+            return values
+    raise ModelError(DAMAGED.format(name))
+
+
+def signal_values(signals: Signals) -> dict[str, Any]:
+    """The channels' names and units, as values of a section."""
+    return {
+        "input_names": _texts(signals.input_names),
+        "input_units": _texts(signals.input_units),
+        "output_names": _texts(signals.output_names),
+        "output_units": _texts(signals.output_units),
+        "names_from_plant": signals.from_plant,
+    }
+
+
+def signals_of(values: Mapping[str, Any]) -> Signals:
+    """The reverse of `signal_values`."""
+    return Signals(
+        tuple(values["input_names"]),
+        tuple(values["output_names"]),
+        tuple(values["input_units"]),
+        tuple(values["output_units"]),
+        values["names_from_plant"],
+    )
 
 
 def _values(model: SimpleNamespace) -> dict[str, Any]:
-    signals = model.signals
     matrices = {
         **_actuator_values(model),
         "input_range": model.input_range,
@@ -90,11 +142,7 @@ def _values(model: SimpleNamespace) -> dict[str, Any]:
         "format_version": model.format_version,
         "origin": _texts(model.origin),
         "sample_time": model.sample_time,
-        "input_names": _texts(signals.input_names),
-        "input_units": _texts(signals.input_units),
-        "output_names": _texts(signals.output_names),
-        "output_units": _texts(signals.output_units),
-        "names_from_plant": signals.from_plant,
+        **signal_values(model.signals),
         "past": model.past,
         "horizon": model.horizon,
         "observer_window": model.observer_window,
@@ -215,13 +263,7 @@ def _fields(values: Mapping[str, Any]) -> dict[str, Any]:
         "estimate_noise": matrix("estimate_noise", m),
         "change_noise": matrix("change_noise", m),
         "rest_tolerance": matrix("rest_tolerance", p),
-        "signals": Signals(
-            tuple(values["input_names"]),
-            tuple(values["output_names"]),
-            tuple(values["input_units"]),
-            tuple(values["output_units"]),
-            values["names_from_plant"],
-        ),
+        "signals": signals_of(values),
         "origin": tuple(values["origin"]),
     }
 

@@ -32,7 +32,7 @@ REPEATED = (
 )
 RESOLVED = "The error is within the sensor's resolution of {}, so it shows no cause."
 OF_PID = "Causes are weighed for the predictive controller, and not for a PID."
-NO_MODEL = "The bag lacks a model and settings with which to weigh the causes."
+NO_MODEL = "The causes can be weighed only for one loop, whose model and settings are in the bag."
 BRIEF = "The run had its last settings too briefly to weigh the causes."
 
 

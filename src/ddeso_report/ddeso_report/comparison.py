@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ddeso_config.schema import Config
-from ddeso_core import DataError, Model, linear_rig, model_file
+from ddeso_core import DataError, Model, linear_rig
 from ddeso_report import finding, metrics, run_report, scoring, steps
 from ddeso_report.page import Block, label, listed, plot, quantity, thinned
 from ddeso_report.sensor import Sensor
@@ -192,7 +192,7 @@ def _settings(entry: Entry) -> dict[str, str]:
 
 
 def _models(entries: Sequence[Entry]) -> list[dict[str, str]]:
-    texts = [entry.model and model_file.to_text(vars(entry.model)) for entry in entries]
+    texts = [entry.model and entry.model.to_text() for entry in entries]
     found: list[dict[str, str]] = []
     for text, model in zip(texts, (entry.model for entry in entries), strict=True):
         if model is None:

@@ -168,6 +168,10 @@ def board_settings(config: Config) -> BoardSettings:
     Raises:
         ConfigError: if the board cannot be driven with these settings.
     """
+    if any(agent.config for agent in config.agents.values()):
+        from ddeso_rig.boards.several import SeveralSettings
+
+        return SeveralSettings.of_team(config)
     settings = getattr(config, config.plant)
     if not isinstance(settings, BoardSettings):
         package = BOARDS[config.plant].partition(".")[0]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ddeso_core import Model, Signals
+from ddeso_core import Model, Signals, TeamModel
 from ddeso_core.arrays import Array
 
 
@@ -20,7 +20,7 @@ class Follower:
 
     def __init__(
         self,
-        model: Model,
+        model: Model | TeamModel,
         restart: Callable[[], None],
         catch_up: Callable[[Array, Array], Any],
         refill: Callable[[], None],

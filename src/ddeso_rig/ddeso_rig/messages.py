@@ -121,6 +121,16 @@ class Command(_Stepped):
 
 
 @dataclass
+class Plan(_Stepped):
+    """What an agent expects of its own channels."""
+
+    rows: Sequence[float] = ()
+    ready: int = 0
+    neighbours: Sequence[str] = ()
+    lags: Sequence[float] = ()
+
+
+@dataclass
 class Reference:
     """A block of the reference trajectory."""
 

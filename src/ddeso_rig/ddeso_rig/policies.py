@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ddeso_core import Command, Loop
+from ddeso_core import Command, Loop, Team
 from ddeso_core.arrays import Array
 from ddeso_core.estimation.watch import STOPS
 from ddeso_rig.follower import Follower
@@ -49,7 +49,7 @@ class LoopPolicy(Policy):
 
     def __init__(
         self,
-        loop: Loop,
+        loop: Loop | Team,
         reference: Callable[[Any], ArrayLike],
         kinds: Any = None,
         source: int | None = None,
@@ -59,7 +59,7 @@ class LoopPolicy(Policy):
         if self._tells:
             self._estimates, self._commands = Estimates(kinds), Commands(kinds, source)
             self._live = LiveValues(kinds)
-            self._commands.news = loop.controller.law.settings
+            self._commands.news = loop.settings
         self.command: Command | None = None
 
     def answer(self, measurement: Any, late: bool = False) -> Answer:
@@ -82,7 +82,7 @@ class LoopPolicy(Policy):
 
     def _widened(self, reference: ArrayLike) -> Array:
         values = np.asarray(reference, float)
-        return values if values.ndim == 2 else self._loop.controller.for_all_outputs(values)
+        return values if values.ndim == 2 else self._loop.for_all_outputs(values)
 
     def _estimated(self, measurement: Any) -> Sent:
         observer, estimate = self._loop.observer, self._loop.estimate

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from ddeso_config import config as configs
 from ddeso_config.limits import output_limits
 from ddeso_config.schema import Config
-from ddeso_core import ConfigError, Controller, Loop, Observer
+from ddeso_core import ConfigError, Controller, Loop, Observer, Team
 from ddeso_core.errors import RunError
 from ddeso_rig import inline, messages
 from ddeso_rig.board import Board, Clock, board_settings, check_drive
@@ -223,7 +223,7 @@ class Rig:
 
     def control(
         self,
-        observer: Loop | Observer | None,
+        observer: Loop | Team | Observer | None,
         controller: Controller | Reference | None = None,
         reference: Reference | None = None,
     ) -> Iterator[Sample]:
@@ -232,7 +232,7 @@ class Rig:
         Call it as `control(loop)` or `control(loop, reference)`, or with a loop's two parts.
 
         Args:
-            observer: a `Loop`; or an `Observer`, or None for plain SPC.
+            observer: a `Loop` or a `Team`; or an `Observer`, or None for plain SPC.
             controller: after an observer, for a model of this rig at its sample time.
             reference: gives a live set-point (p,), or the coming rows (rows, p), for a sample. By
                 default it is the configuration's.
@@ -246,15 +246,18 @@ class Rig:
             RunError: if the guard stops the run.
         """
         config = self.config
-        if isinstance(observer, Loop) and not isinstance(controller, Controller):
+        loop: Loop | Team
+        if isinstance(observer, Loop | Team) and not isinstance(controller, Controller):
             loop, reference = observer, reference or controller
-        elif isinstance(controller, Controller) and not isinstance(observer, Loop):
+        elif isinstance(controller, Controller) and not isinstance(observer, Loop | Team):
             loop = Loop.of(observer, controller, config.controller.engage_at)
         else:
             raise ConfigError("Give `control` a Loop, or else an Observer and a Controller.")
         loop.model.check_plant(config.sample_time, configs.signals(config))
-        loop.forecaster.keep_within(output_limits(config))
-        loop.monitor.retune(loop.monitor.active and config.guard.stop_when_lost, self.guard.safe)
+        if isinstance(loop, Loop):  # a team is always built from its configuration
+            loop.forecaster.keep_within(output_limits(config))
+            watches = loop.monitor.active and config.guard.stop_when_lost
+            loop.monitor.retune(watches, self.guard.safe)
         if not config.reference.forecast:
             loop.retune(forecast=False)
         rows = (

@@ -13,7 +13,7 @@ from rclpy.parameter import Parameter
 from ddeso_config import config as configs
 from ddeso_config.claim import Claim
 from ddeso_config.schema import Config
-from ddeso_core import ConfigError, DdesoError, Model, model_file
+from ddeso_core import ConfigError, DdesoError, Model, TeamModel, model_file
 from ddeso_core.errors import suggest
 from ddeso_runtime import parameters
 from ddeso_runtime.shortcut import Shortcut
@@ -54,7 +54,7 @@ class DdesoNode(LifecycleNode):
     def __init__(
         self,
         config: Config | None = None,
-        model: Model | None = None,
+        model: Model | TeamModel | None = None,
         namespace: str | None = None,
         shortcut: Shortcut | None = None,
         **options: Any,
@@ -122,7 +122,7 @@ class DdesoNode(LifecycleNode):
         """Reads the file again at every `configure`, so a new model needs no restart."""
         if self.options["model"]:
             return Model.load(self.options["model"])
-        if self._model is None:
+        if not isinstance(self._model, Model):
             raise ConfigError(f"{self.NAME} needs a model, as in: -p model:=model.yaml")
         return self._model
 

@@ -5,6 +5,7 @@ import statistics
 import time
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ddeso_msgs import msg as kinds
@@ -29,6 +30,7 @@ from ddeso_rig.guard import (
     WAITING,
     Guard,
 )
+from ddeso_rig.merger import Merger
 from ddeso_rig.opening import open_board
 from ddeso_rig.transcript import STATUS_STEPS, STATUS_TIME, Measurements
 from ddeso_runtime import joints, topics
@@ -51,6 +53,7 @@ class PlantNode(DdesoNode):
         "exciting": (False, "Run for as long as the excitation takes, with no scheduled changes."),
         "wait_for_recorder": (False, "Take no command until the recorder has opened its bag."),
         "arm": (False, "Take commands without a call to the arm service."),
+        "merge": (True, "For a team, join its agents' commands, and take none on `command`."),
     }
     LOOP = DriveLoop
 
@@ -72,7 +75,15 @@ class PlantNode(DdesoNode):
         self._times = topics.CLOCK.publisher(self) if self.lock_step else None
         self._configs = topics.CONFIG.publisher(self)
         self._configs.publish(kinds.Document(text=configs.to_text(self.settings)))
-        topics.COMMAND.subscribe(self, self._on_command)
+        self._merges = (
+            self.settings.agents and self.options["merge"] and not self.options["exciting"]
+        )
+        if self._merges:
+            self._merged = topics.COMMAND.publisher(self)
+            for name in self.settings.agents:
+                topics.COMMAND.within(name).subscribe(self, partial(self._on_agent, name))
+        else:
+            topics.COMMAND.subscribe(self, self._on_command)
         topics.RECORDING.subscribe(self, self._on_recording)
         self.create_service(Trigger, "arm", self._on_arm)
         self.create_service(Trigger, "stop", self._on_stop)
@@ -93,6 +104,7 @@ class PlantNode(DdesoNode):
         if self.guard.state == STOPPED:
             raise ConfigError(f"The stop is latched; start the node again. {self.guard.reason}")
         self.guard = guard = Guard(self.settings, armed=self.starts_armed())
+        self._merger, self._merged_step = Merger(kinds, self.settings), -1
         self._plant = Measurements(kinds, self.settings, self.lock_step)
         self.run, self._message, self._sent_at = self._plant.run, self._plant.message, 0.0
         self._counted = (time.perf_counter(), 0, 0)
@@ -180,6 +192,23 @@ class PlantNode(DdesoNode):
             self.guard.lose(command.status)
         elif self.loop.offer(command.step, command.source, command.u):
             self.accepted()
+
+    def _on_agent(self, name: str, command: Any) -> None:
+        if not (self.active and self._may_start and command.run == self.run):
+            return
+        guard, settings = self.guard, self.settings.guard
+        if merged := self._merger.take(name, command):
+            if merged.step > self._merged_step:
+                self._merged_step = merged.step
+                self._merged.publish(merged)
+            self._on_command(merged)
+        elif guard.elapsed and settings.give_up_after and not settings.outlive_agents:
+            patience = self.settings.steps(settings.give_up_after) - 1
+            if silent := self._merger.silent(guard.step, max(patience, settings.hold_steps)):
+                guard.stop(
+                    f"no commands: none came from {', '.join(silent)} for guard.give_up_after "
+                    f"({settings.give_up_after:g} s). Check that it runs, and the link to it."
+                )
 
     def accepted(self) -> None:
         """Called when the guard has accepted a command."""

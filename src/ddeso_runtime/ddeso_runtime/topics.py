@@ -10,6 +10,7 @@ from ddeso_msgs.msg import (
     Estimate,
     Load,
     Measurement,
+    Plan,
     PlantStatus,
     Progress,
     Reference,
@@ -47,6 +48,10 @@ class Topic(NamedTuple):
     in_loop: bool = False
     """Whether it goes through the `shortcut` of a node that has one."""
 
+    def within(self, namespace: str) -> "Topic":
+        """The same topic in another namespace, which may be relative to the node's."""
+        return self._replace(name=f"{namespace}/{self.name}")
+
     def publisher(self, node: Node) -> Any:
         """A new publisher of this topic on the node."""
         publisher = node.create_publisher(self.type, self.name, self.offered)
@@ -67,6 +72,8 @@ LOAD = Topic("load", Load, BACKLOG, EVERY, in_loop=True)
 COMMAND = Topic("command", Command, BACKLOG, FRESH, in_loop=True)
 REFERENCE = Topic("reference", Reference, LATCHED, LATCHED)
 LIVE_REFERENCE = Topic("live_reference", Reference, BACKLOG, BACKLOG, in_loop=True)
+PREVIEW = Topic("preview", Reference, LATCHED, PLAIN)
+PLAN = Topic("plan", Plan, FRESH, FRESH)
 STATUS = Topic("plant_status", PlantStatus, LATCHED, LATCHED)
 PROGRESS = Topic("progress", Progress, LATCHED, LATCHED)
 MODEL = Topic("model", Document, LATCHED, LATCHED)

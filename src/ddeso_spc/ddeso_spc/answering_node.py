@@ -26,6 +26,8 @@ class AnsweringNode(DdesoNode):
         model.check_plant(self.config.sample_time, configs.signals(self.config))
         settings = configs.law_settings(self.config)
         self._answerer = self.answerer = MessageController(kinds, model, settings)
+        guard = self.config.guard
+        self.answerer.loop.monitor.retune(guard.stop_when_lost, guard.safe_input)
         if self.answerer.warning:
             self.get_logger().warning(self.answerer.warning)
         self._prepare(model)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from ddeso_msgs import msg as kinds
 
-from ddeso_core import Model, model_file
-from ddeso_core.loop import is_engaged
+from ddeso_core import Model
+from ddeso_core.arrays import Array
+from ddeso_core.loop import is_engaged, previewed
 from ddeso_rig.transcript import LiveValues
 from ddeso_runtime import topics
 from ddeso_spc.answering_node import AnsweringNode
@@ -31,15 +32,14 @@ class ControllerNode(AnsweringNode):
         topics.ACTUATOR.subscribe(self, self._on_actuator)
         topics.LOAD.subscribe(self, self._on_load)
         topics.REFERENCE.subscribe(self, self._on_reference)
+        self._forecast: tuple[int, Array] | None = None
+        topics.PREVIEW.subscribe(self, self._on_preview)
 
     def _prepare(self, model: Model) -> None:
-        self.answerer.loop.monitor.retune(
-            self.config.guard.stop_when_lost, self.config.guard.safe_input
-        )
         self._outputs, self._preview = model.outputs, Preview(model, self.config)
         if self._block is not None:
             self._on_reference(self._block)
-        self._models.publish(kinds.Document(text=model_file.to_text(vars(model))))
+        self._models.publish(kinds.Document(text=model.to_text()))
 
     def activate(self) -> None:
         super().activate()
@@ -55,6 +55,26 @@ class ControllerNode(AnsweringNode):
             )
         elif self.active:
             self._try_to_answer()
+
+    def _on_preview(self, block: Any) -> None:
+        count = int(self._answerer.measured.sum()) if self._answerer else 0
+        if count and not len(block.values) % count and np.isfinite(block.values).all():
+            rows = np.reshape(block.values, (-1, count))
+            self._forecast = (block.first, rows) if len(rows) else None
+        else:
+            self.get_logger().warning(
+                f"Preview ignored: it must be finite rows of {count}, one for each uncontrolled "
+                "output that no input moves."
+            )
+
+    def _changes(self, measurement: Any) -> Array | None:
+        """Before the preview's first row, the signals stay as they are."""
+        model = self.answerer.loop.model
+        if self._forecast is None or self._forecast[1].shape[1] != self.answerer.measured.sum():
+            return None
+        (first, rows), ahead = self._forecast, measurement.elapsed + 1 + np.arange(model.horizon)
+        changes = previewed(model, rows.take(ahead - first, axis=0, mode="clip"), measurement.y)
+        return np.asarray(changes * (ahead >= first)[:, None])
 
     def _answer(self) -> None:
         measurement, estimate = self.answerer.pending, self._estimate
@@ -72,7 +92,10 @@ class ControllerNode(AnsweringNode):
         rows = reference
         if self.answerer.controller.looks_ahead:
             rows = self._preview.planned(reference, measurement.run, measurement.step)
-        self._commands.publish(self.answerer.answer(rows, estimate, engaged=engaged))
+        changes = self._changes(measurement)
+        self._commands.publish(
+            self.answerer.answer(rows, estimate, engaged=engaged, changes=changes)
+        )
         if live := self._live_values.take(measurement, reference):
             self._live.publish(live)
         lost = estimate is None and self.answerer.controller.compensation != "off"

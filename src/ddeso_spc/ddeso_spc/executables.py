@@ -11,3 +11,8 @@ def controller() -> int:
 def reference() -> int:
     """Runs the reference node, and returns its exit status."""
     return run_node("ddeso_spc.reference_node", "ReferenceNode")
+
+
+def agent() -> int:
+    """Runs the node of one agent, and returns its exit status."""
+    return run_node("ddeso_spc.agent_node", "AgentNode")

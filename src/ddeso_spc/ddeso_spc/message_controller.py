@@ -54,6 +54,8 @@ class MessageController:
         self.settings, self.spectral_radius = settings, self.controller.spectral_radius
         self.follower = Follower(model, self._restart, self._observe, self._refill)
         self.pending: Any = None
+        self._unmoved, self._none = model.unmoved, np.zeros(model.outputs, bool)
+        self._has_unmoved = bool(model.unmoved.any())
         self._commands = Commands(kinds)
         self.command = self._commands.message
         self.statuses: Counter[str] = Counter()
@@ -66,6 +68,16 @@ class MessageController:
     def controller(self) -> Controller | Pid:
         """The law that runs."""
         return self.loop.controller
+
+    @property
+    def measured(self) -> Array:
+        """`(outputs,)`: which may have a preview. No input moves them, and none has a weight."""
+        law, unmoved = self.controller, self._unmoved
+        weighted = (
+            not (self._has_unmoved and isinstance(law, Controller))
+            or unmoved[law.law.controlled].any()
+        )
+        return self._none if weighted else unmoved
 
     def note_load(self, message: Any) -> None:
         """Takes a `Load` message. Raises DataError if it is for another model."""
@@ -125,22 +137,38 @@ class MessageController:
         self.follower.advance(measurement)
         self.pending = measurement
 
-    def answer(self, reference: Array, estimate: Any, *, engaged: bool = True) -> Any:
-        """The command for the pending measurement. Without an estimate it is plain SPC."""
+    def answer(
+        self, reference: Array, estimate: Any, *, engaged: bool = True, changes: Array | None = None
+    ) -> Any:
+        """The command for the pending measurement. Without an estimate it is plain SPC.
+
+        `changes` are those of a preview. The command holds them in place of their references.
+        """
+        told = reference
+        if (measured := self.measured) is not self._none:
+            told = reference = reference * ~measured
+            self.loop.foresee(changes)
+            if changes is not None:
+                told = np.atleast_2d(reference).take(range(len(changes)), axis=0, mode="clip")
+                told[:, measured] = changes
         measurement, self.pending = self.pending, None
         used = self._converted(estimate) if estimate is not None and engaged else None
         self.loop.elapsed = measurement.elapsed
         result = self.loop.answer(measurement.u_applied, measurement.y, reference, used)
         self.statuses[result.status] += 1
         stamp = measurement.stamp
-        return self._commands.take(stamp, self.follower, result, reference, self.loop.used_estimate)
+        return self._commands.take(stamp, self.follower, result, told, self.loop.used_estimate)
 
     def answer_cue(self, cue: Any, estimate: Any) -> Any:
         """The same in a replay, with the settings and the reference of the recorded command."""
         if cue.settings:
             self.retune(json.loads(cue.settings), allow_unstable=True)
         reference = np.reshape(cue.reference, (-1, self.controller.model.outputs))
-        return self.answer(reference, estimate, engaged=cue.used_estimate)
+        changes = reference[:, self.measured]
+        previews = changes.any() and "damping_weight" in self.settings  # which earlier bags lack
+        return self.answer(
+            reference, estimate, engaged=cue.used_estimate, changes=changes if previews else None
+        )
 
     def _converted(self, message: Any) -> Estimate:
         """The map stays the same object while it is unchanged, which the controller relies on."""

@@ -16,7 +16,7 @@ from ddeso_bags.replay import Step, script
 from ddeso_bags.sink import BagSink
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
-from ddeso_core import ConfigError, DataError, Model, model_file
+from ddeso_core import ConfigError, DataError, Model, TeamModel
 from ddeso_core.errors import RunError, warnings_as_text
 from ddeso_ident.excitation import ExcitationPolicy
 from ddeso_observer.message_observer import MessageObserver
@@ -53,7 +53,7 @@ class DirectSession(Session):
     def run(
         self,
         config: Config,
-        model: Model,
+        model: Model | TeamModel,
         bag: Path | None = None,
         *,
         arm: bool = False,
@@ -69,7 +69,7 @@ class DirectSession(Session):
         rig = self._rig(config, arm)
         policy = LoopPolicy(loop, reference, messages if sinks or bags else None)
         policy.is_brief = not sinks
-        first: Sent = [(MODEL, messages.Document(model_file.to_text(vars(model))))] if bags else []
+        first: Sent = [(MODEL, messages.Document(model.to_text()))] if bags else []
         self._record(title, rig, policy, sinks, bags, first)
         return rig.guard
 
@@ -179,6 +179,7 @@ class DirectSession(Session):
         model.check_plant(config.sample_time, configs.signals(config))
         observer = MessageObserver(messages, model, **configs.observer_arguments(config))
         controller = MessageController(messages, model, configs.law_settings(config))
+        controller.loop.monitor.retune(config.guard.stop_when_lost, config.guard.safe_input)
         comparison, due, before = Comparison(recording.ran_with_another(model)), 0.0, None
         for step in script(recording, model):
             if speed:

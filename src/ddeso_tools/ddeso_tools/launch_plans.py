@@ -14,8 +14,9 @@ from typing import Any
 
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
-from ddeso_core import ConfigError, Model, files
+from ddeso_core import ConfigError, Model, TeamModel, files
 from ddeso_core.errors import suggest
+from ddeso_core.team.model import load_model
 from ddeso_report import outputs
 from ddeso_rig.board import board_settings
 from ddeso_runtime import process
@@ -66,12 +67,67 @@ def _on_this_host(values: Values, nodes: dict[str, Parameters]) -> dict[str, Par
     return {name: own for name, own in nodes.items() if name in chosen or not chosen}
 
 
-def _closed_loop(values: Values, hardware: bool) -> Plan:
-    (config, common), force = _settings(values), values["force"] == "true"
+def _served(config: Config, values: Values, hardware: bool) -> dict[str, Parameters]:
     nodes = _plant(config, values, wait_for_recorder=bool(values["record"]))
     if config.plant == "simulator" if hardware else "simulator" not in nodes:
         other = "sim" if hardware else "lab"
         raise ConfigError(f"This configuration's plant is {config.plant}. Use {other}.launch.py.")
+    return nodes
+
+
+def _team(config: Config, common: Parameters, values: Values, hardware: bool) -> Plan:
+    """A board is served by the host of its first agent."""
+    here, force = (
+        values["agents"].replace(",", " ").split() or [*config.agents],
+        values["force"] == "true",
+    )
+    for name in set(here) - set(config.agents):
+        raise ConfigError(f"agents cannot hold '{name}'. {suggest(name, config.agents)}")
+    if values["in_process"] == "true":
+        raise ConfigError(
+            "A team has no in_process:=true. Leave it out, or use `ddeso run --no-ros`."
+        )
+    if not (values["model"] and isinstance(model := load_model(values["model"]), TeamModel)):
+        raise ConfigError("The agents need the model of their team: add model:=FILE.")
+    configs.check_team(config, model)
+    plan, root, boards = Plan(), values["namespace"].rstrip("/"), configs.boards(config)
+    places = {name: {"namespace": f"{root}/{name}"} for name in config.agents}
+    for names in (names for names in boards if names[0] in here):
+        own, path = configs.of_board(config, names), Path(values["folder"], f"{names[0]}.yaml")
+        apart = bool(config.agents[names[0]].config)
+        files.write_text(path, configs.to_text(own if len(boards) > 1 or apart else config))
+        nodes = _served(own, values, hardware)
+        nodes["reference"] = nodes["agent"] = {}
+        if values["record"]:
+            bag = Path(values["record"], names[0] * (len(boards) > 1))
+            outputs.check_bag(bag.expanduser(), force)
+            nodes["recorder"] = {"bag": str(bag), "force": force}
+        for name, given in _on_this_host(values, nodes).items():
+            vital = name in ("simulator", "driver") and not (
+                apart and config.guard.outlive_agents and len(here) > 1
+            )
+            if name != "agent":
+                plan.append(
+                    _node(
+                        name,
+                        places[names[0]] if apart else values,
+                        {"config": str(path), **given},
+                        vital,
+                    )
+                )
+    if "agent" in (values["nodes"].replace(",", " ").split() or ["agent"]):
+        given, vital = common | {"model": values["model"]}, not config.guard.outlive_agents
+        plan += [_node("agent", places[name], given, vital) for name in here]
+    return plan
+
+
+def _closed_loop(values: Values, hardware: bool) -> Plan:
+    (config, common), force = _settings(values), values["force"] == "true"
+    if config.agents:
+        return _team(config, common, values, hardware)
+    if values["agents"]:
+        raise ConfigError("This configuration has no `agents` section. Leave out agents:=.")
+    nodes = _served(config, values, hardware)
     nodes |= {name: {"model": values["model"]} for name in ("observer", "controller")}
     nodes["reference"] = {}
     if values["record"]:
@@ -99,15 +155,17 @@ def _closed_loop(values: Values, hardware: bool) -> Plan:
 
 def _commission(values: Values) -> Plan:
     from ddeso_ident.commissioning import plant_changes
+    from ddeso_ident.commissioning.choice import procedure_for
     from ddeso_ident.commissioning.folder import Folder
-    from ddeso_ident.commissioning.procedure import Commissioning
 
     (config, common), force = _settings(values), values["force"] == "true"
     configs.require_input_limits(config, values["config"])
-    nodes = _plant(config, values, **plant_changes(config))
+    nodes = _plant(
+        config, values, **plant_changes(config), **{"merge": False} if config.agents else {}
+    )
     nodes = _on_this_host(values, nodes | {"commission": {"out": values["out"], "force": force}})
     if "commission" in nodes:  # both only check
-        Commissioning(config)
+        procedure_for(config)
         Folder(Path(values["out"]).expanduser(), config, force)
     return [_node(name, values, common | own) for name, own in nodes.items()]
 
@@ -150,9 +208,11 @@ def _replay(values: Values) -> Plan:
     recording = read_recording(values["bag"], values["bag_namespace"] or None)
     # The nodes take files, and the bag may be the only place that holds these two.
     common = {name: str(Path(values["folder"], f"{name}.yaml")) for name in ("model", "config")}
-    recording.model(values["model"]).save(common["model"])
+    (model := recording.any_model(values["model"])).save(common["model"])
     files.write_text(Path(common["config"]), configs.to_text(recording.config(values["config"])))
     place = {"namespace": values["namespace"] or f"ddeso_{secrets.token_hex(4)}"}
+    if isinstance(model, TeamModel):
+        return [_node("replay", place, {**common, **bag})]
     return [
         _node("observer", place, {**common, "replay": True}),
         _node("controller", place, {**common, "replay": True}),

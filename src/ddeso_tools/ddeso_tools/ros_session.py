@@ -17,7 +17,7 @@ from ddeso_bags.records_folder import excitation_targets
 from ddeso_bags.replay_node import ReplayNode
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
-from ddeso_core import ConfigError, Model
+from ddeso_core import ConfigError, Model, TeamModel
 from ddeso_core.errors import RunError
 from ddeso_ident.commissioning import plant_changes
 from ddeso_ident.commissioning.node import CommissionNode
@@ -28,6 +28,7 @@ from ddeso_rig.board import Clock, board_settings
 from ddeso_rig.guard import STOPPED, Guard
 from ddeso_runtime.graph import Graph
 from ddeso_runtime.process import Interrupt
+from ddeso_spc.agent_node import AgentNode
 from ddeso_spc.controller_node import ControllerNode
 from ddeso_spc.cued_node import CuedControllerNode
 from ddeso_spc.reference_node import ReferenceNode
@@ -60,7 +61,7 @@ class RosSession(Session):
     def run(
         self,
         config: Config,
-        model: Model,
+        model: Model | TeamModel,
         bag: Path | None = None,
         *,
         arm: bool = False,
@@ -71,7 +72,16 @@ class RosSession(Session):
         options: dict[str, Any] = {"config": config, "namespace": self._where(config)}
         joined = options | {"shortcut": shortcut_for(config) if config.sample_time < FAST else None}
         nodes: list[Callable[[], Any]] = [partial(ReferenceNode, model=model, **options)]
-        nodes += [partial(kind, model=model, **joined) for kind in (ObserverNode, ControllerNode)]
+        if isinstance(model, TeamModel):
+            joined, where = options, options["namespace"].rstrip("/")
+            own = partial(AgentNode, config, model, own_boards=False)
+            nodes += [partial(own, f"{where}/{name}") for name in model.agents]
+            configs.check_team(config, model)
+        else:
+            configs.check_one(config)
+            nodes += [
+                partial(kind, model=model, **joined) for kind in (ObserverNode, ControllerNode)
+            ]
         recorder = None
         if bag is not None:
             outputs.check_bag(bag, force)
@@ -82,7 +92,7 @@ class RosSession(Session):
         where, served = self._where(config), configs.changed(config, plant_changes(config))
         with Graph(self._interrupt) as graph:
             node = graph.add(CommissionNode(config, None, where, out=str(out), force=force))
-            plant = graph.add(plant_node(served, arm, namespace=where))
+            plant = graph.add(plant_node(served, arm, namespace=where, merge=False))
             graph.spin(lambda: node.done or plant.done)
             node.stop = plant.guard.reason if plant.guard.state == STOPPED else ""
         if plant.failure and node.policy and not node.policy.excuses(plant.failure):

@@ -11,7 +11,7 @@ from ddeso_bags.recording import Recording
 from ddeso_bags.records_folder import excitation_bags
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
-from ddeso_core import Model
+from ddeso_core import Model, TeamModel
 from ddeso_core.errors import RunError
 from ddeso_rig.board import board_settings
 from ddeso_rig.guard import Guard
@@ -44,7 +44,7 @@ class Session(ABC):
     def run(
         self,
         config: Config,
-        model: Model,
+        model: Model | TeamModel,
         bag: Path | None = None,
         *,
         arm: bool = False,

@@ -12,6 +12,7 @@ from ddeso_core.arrays import FLOAT, Array, numbers, sample, widened
 from ddeso_core.control import problem, stability
 from ddeso_core.control.compensation import Compensation
 from ddeso_core.control.law import Law
+from ddeso_core.control.parking import FAR
 from ddeso_core.control.rejection import Gate
 from ddeso_core.control.repeats import Repeats
 from ddeso_core.copying import Rebuilt
@@ -95,16 +96,17 @@ class Controller(Rebuilt):
         self._identity = self.actuators = Actuators.identity(inputs)
         self._inverse = Compensation(model)
         self.fallbacks, self._repeats = 0, Repeats(model)
-        self._holding = model.holding()
+        self._holding, self._disturbed = model.holding(), False
+        self._unseen = FAR * model.rest_tolerance[model.unmoved]
         self._u: list[float] = []
         self._adopt(
             {
                 "output_weight": output_weight,
                 "move_weight": move_weight,
+                "damping_weight": damping_weight,
                 "input_limits": input_limits,
                 "move_limit": move_limit,
                 "output_limits": output_limits,
-                "damping_weight": damping_weight,
                 "compensation": compensation,
                 "terminal": terminal,
                 "solver": solver,
@@ -122,6 +124,7 @@ class Controller(Rebuilt):
         self._older, self._newer = x[: end - width], x[width:end]
         self._newest = x[end - width : layout.mismatch_change.stop]
         self._ends = x[layout.lowest.start : layout.highest.stop]
+        self._preview = x[layout.preview].reshape(model.horizon, -1)
         self._flat_reference = x[layout.reference]
         self._reference = self._flat_reference.reshape(model.horizon, model.outputs)
         self.asked, self._last_reference = self._reference[0], self._reference[-1]
@@ -163,6 +166,11 @@ class Controller(Rebuilt):
     def model(self) -> Model:
         """The model that the controller was made for."""
         return self._model
+
+    @property
+    def vector(self) -> Array:
+        """The programme's x at the last step."""
+        return self._x
 
     @property
     def spectral_radius(self) -> float:
@@ -242,7 +250,7 @@ class Controller(Rebuilt):
             self.fallbacks += 1
         if mode == "learned":
             inverse, set_point = self._inverse, self.asked.tolist()
-            if set_point != self._last_reference.tolist():
+            if set_point != self._last_reference.tolist() or self._disturbed:
                 inverse.rest.reset()
             foreseen = estimate.foreseen if estimate else ()
             wanted = inverse.command(self.actuators, self._x, v, move, outputs, set_point, foreseen)
@@ -323,6 +331,15 @@ class Controller(Rebuilt):
             )
         if not math.isfinite(self._flat_reference.dot(self._flat_reference)):
             raise DataError("reference is not finite. Give a number for every output.")
+
+    def foresee(self, changes: Array) -> None:
+        """Takes `(rows, unmoved outputs)`: how each will differ from its value at the next `act`.
+
+        The last row holds, and so does all this until the next call.
+        """
+        self._preview[: len(changes)] = changes[: len(self._preview)]
+        self._preview[len(changes) :] = changes[-1]
+        self._disturbed = bool((np.abs(self._preview) > self._unseen).any())
 
     def for_all_outputs(self, reference: Array) -> Array:
         """A reference may leave out the outputs that have no weight. This fills them in."""

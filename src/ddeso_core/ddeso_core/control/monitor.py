@@ -32,12 +32,12 @@ class FaultMonitor:
         model, law = self._controller.model, self._controller.law
         limits, tuning = law.tuning.input_limits, law.tuning
         self.safe = per_channel(safe, model.inputs, "safe_input")
-        self.active, self._command = active, np.clip(self.safe, *limits)
+        self.active, self.safe_command = active, np.clip(self.safe, *limits)
         if not (active and np.isfinite(limits).any()):
             self._watch = None
         elif self._watch is None or not self._watch.verdict:
             swings = getattr(tuning, "compensation", "learned") == "learned"  # a PID has none
-            constants = WatchConstants.of(model, limits, self._command, law.controlled)
+            constants = WatchConstants.of(model, limits, self.safe_command, law.controlled)
             self._watch = Watch(model, constants, swings)
 
     def reset(self) -> None:
@@ -55,7 +55,7 @@ class FaultMonitor:
     def checked(self, u: list[float], y: list[float], command: Command) -> Command:
         """The controller's command for this sample, or a test's, or else the safe input."""
         if self._watch and (verdict := self._watch.take(u, y, self._controller)):
-            return Command(self._command.copy(), verdict, command.compensation)
+            return Command(self.safe_command.copy(), verdict, command.compensation)
         if self._watch and self._watch.tests:
             step = self._controller.law.tuning.move_limit
             for i, value in self._watch.tests.items():

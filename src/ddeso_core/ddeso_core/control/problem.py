@@ -28,6 +28,7 @@ class Layout:
     def __init__(self, model: Model) -> None:
         m, p = model.inputs, model.outputs
         sizes = [model.past * (m + p), m, m, m, m, model.horizon * p, 1]
+        sizes.append(model.horizon * int(model.unmoved.sum()))
         ends = np.cumsum(sizes).tolist()
         parts = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
         self.history = parts[0]  # rows (Δv, y), oldest first
@@ -36,6 +37,7 @@ class Layout:
         self.lowest, self.highest = parts[3:5]  # the input limits, seen through the actuator map
         self.reference = parts[5]
         self.one = parts[6]
+        self.preview = parts[7]  # how the outputs that no input moves will differ from now
         self.size = ends[-1]
         rows = np.arange(sizes[0]).reshape(model.past, m + p)
         self.past_moves, self.past_outputs = rows[:, :m].ravel(), rows[:, m:].ravel()
@@ -100,10 +102,24 @@ def blocking(model: Model) -> Array:
     return np.kron(block[:, None] == np.arange(len(ends)), np.eye(model.inputs))
 
 
+def planned_outputs(model: Model) -> Array:
+    """From [z; x] to the outputs of every step."""
+    layout, predictor, spread = Layout(model), model.predictor, blocking(model)
+    outputs = np.pad(predictor.gamma @ spread, [(0, 0), (0, layout.size)])
+    on_x = outputs[:, spread.shape[1] :]
+    on_x[:, layout.past_moves], on_x[:, layout.past_outputs] = predictor.p1, predictor.p2
+    # P_d is the first block column of Γ, fed the change of d̂: P2 already sees a constant one.
+    on_x[:, layout.mismatch_change] = predictor.gamma[:, : model.inputs]
+    if model.unmoved.any():
+        effect = np.eye(len(outputs)) - model.without_surroundings(model.horizon)
+        on_x[:, layout.preview] = effect[:, np.tile(model.unmoved, model.horizon)]
+    return outputs
+
+
 def build(model: Model, tuning: Tuning) -> Problem:
     """Each signal below is a matrix that acts on [z; x], so the equations read as printed."""
     m, p, past, horizon = model.inputs, model.outputs, model.past, model.horizon
-    layout, predictor, spread = Layout(model), model.predictor, blocking(model)
+    layout, spread = Layout(model), blocking(model)
     size = spread.shape[1]
     moves, x = (
         np.pad(spread, [(0, 0), (0, layout.size)]),
@@ -113,11 +129,7 @@ def build(model: Model, tuning: Tuning) -> Problem:
         x[part] for part in (layout.past_moves, layout.past_outputs, layout.reference)
     )
 
-    outputs = np.pad(predictor.gamma @ spread, [(0, 0), (0, layout.size)])
-    on_x = outputs[:, size:]
-    on_x[:, layout.past_moves], on_x[:, layout.past_outputs] = predictor.p1, predictor.p2
-    # P_d is the first block column of Γ, fed the change of d̂: P2 already sees a constant one.
-    on_x[:, layout.mismatch_change] = predictor.gamma[:, :m]
+    outputs = planned_outputs(model)
     inputs = np.cumsum(moves.reshape(horizon, m, -1), axis=0) + x[layout.previous]
     cost = np.zeros((size, size + layout.size))
     for signal, weight in (

@@ -42,12 +42,14 @@ class Solver(Rebuilt):
         problem: the programme.
         inputs: how many of the planned moves belong to the first step.
         name: `osqp` or `daqp`.
+        whole: give all planned moves, and not only those.
 
     Raises:
         ConfigError: DAQP is asked for and is not installed.
     """
 
-    def __init__(self, problem: Problem, inputs: int, name: str) -> None:
+    def __init__(self, problem: Problem, inputs: int, name: str, *, whole: bool = False) -> None:
+        first, inputs = inputs, len(problem.hessian) if whole else inputs
         self._inputs = inputs
         optimum, form = problem.unconstrained, LeastDistance.of(problem)
         reached = problem.constraints @ optimum
@@ -63,7 +65,7 @@ class Solver(Rebuilt):
         if problem.softness.size and self._fused.size > LARGE:
             self._fused, self._inner = _factored(self._fused, inputs + 1)
         self._to_move = form.to_moves[:inputs]
-        zeros = ZERO * np.linalg.norm(self._to_move, axis=1)
+        zeros = ZERO * np.linalg.norm(self._to_move[:first], axis=1)
         self._zeros = [
             (i, problem.layout.previous.start + i, z) for i, z in enumerate(zeros.tolist())
         ]

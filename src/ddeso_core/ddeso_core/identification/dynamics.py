@@ -14,6 +14,7 @@ from ddeso_core.identification.predictors import Predictor
 from ddeso_core.identification.reduction import LowOrder, powers, toeplitz
 
 EARLIER_MOVES = 0.3  # of an input's range: the size of each move before a window, which is unseen
+ROUNDING = 1e-13  # of a variance, which an unstable rig lets grow until rounding hides the floor
 VAGUE = 1e5  # times that, for the absolute predictor, which must hold for any state
 
 
@@ -97,8 +98,9 @@ class Dynamics(NamedTuple):
         answers = np.concatenate([np.eye(p)[None], rig._replace(b=self.k).pulses(length - 1)])
         noise = (answers + self.drift * (answers.cumsum(axis=0) - answers)) @ self._white()
         noise = toeplitz(noise, seen)
-        covariance = noise[:now] @ noise[:now].T + np.diag(np.tile(self.floor**2, seen))
-        root = np.linalg.cholesky(covariance)
+        covariance = noise[:now] @ noise[:now].T
+        floor = np.maximum(np.tile(self.floor**2, seen), ROUNDING * np.diag(covariance))
+        root = np.linalg.cholesky(covariance + np.diag(floor))
 
         # Least squares for what came before the window, within its prior, and for any offsets.
         free = self._earlier(rig, seen, length, moves)

@@ -5,7 +5,7 @@ from typing import Any
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core.errors import ConfigError, RunError
-from ddeso_ident.commissioning.procedure import Commissioning
+from ddeso_ident.commissioning.choice import procedure_for
 from ddeso_ident.commissioning.result import Result
 from ddeso_rig import Rig
 from ddeso_rig.board import Clock, board_settings
@@ -14,7 +14,7 @@ from ddeso_rig.stops import Stop
 __all__ = ["Result", "commission"]
 
 
-def commission(config: Config, board: Any = None) -> Result:
+def commission(config: Config, board: Any = None) -> Any:
     """Commissions a simulated rig in this process, without ROS and without writing a file.
 
     Args:
@@ -22,13 +22,14 @@ def commission(config: Config, board: Any = None) -> Result:
         board: A simulation to use in place of the configuration's plant, as for `Rig`.
 
     Returns:
-        The tuned loop, as `final.model` and `final.config`, and all that led to it.
+        A `Result`, or for a team a `TeamResult`: the tuned loop, as `final.model` and
+        `final.config`, and all that led to it.
 
     Raises:
         ConfigError: The configuration does not allow it, or the board runs in real time.
         RunError: The rig cannot be commissioned, or the guard has stopped it.
     """
-    work = Commissioning(config)
+    work = procedure_for(config)
     rig = Rig(configs.changed(config, _ENDLESS), board)
     if rig.clock is not Clock.LOCK_STEP:
         raise ConfigError("This board runs in real time. Use the command `ddeso commission`.")

@@ -10,10 +10,10 @@ from ddeso_bags.recording import read_recording
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError, DataError, files
-from ddeso_ident.commissioning import report
 from ddeso_ident.commissioning.records import Taken
 from ddeso_ident.commissioning.result import Result
 from ddeso_ident.readers import read_records
+from ddeso_ident.team.procedure import TeamResult
 from ddeso_report import outputs, page
 
 TUNED = "# Written by `ddeso commission`."
@@ -48,6 +48,7 @@ class Folder:
 
     def __init__(self, path: Path, config: Config, force: bool) -> None:
         self.path, self._force, self._aside = path, force, path / "unfinished"
+        self._resumes = not config.agents
         outputs.check_unclaimed(path)
         self.claim, self._found = outputs.claim(path, [*FILES, "records", "run"]), self._listing()
         for name, (marker, kind) in FILES.items():
@@ -85,8 +86,8 @@ class Folder:
         """Where to record a trial that may become the result's `run`."""
         return self._aside / "trials" / str(number) / "run"
 
-    def finish(self, result: Result) -> list[Path]:
-        """Puts the result in place, whole or not at all.
+    def finish(self, result: Result | TeamResult, blocks: list[page.Block]) -> list[Path]:
+        """Puts the result and its report in place, whole or not at all.
 
         Returns:
             Copies of the model and the tuning that it replaced.
@@ -97,7 +98,7 @@ class Folder:
             final.model.save(new / "model.yaml")
             text = configs.to_text(final.config, defaults=False, folder=self.path)
             files.write_text(new / "tuned.yaml", f"{TUNED}\n{text}")
-            page.write(new / "report.html", page.COMMISSIONING, report.blocks(result))
+            page.write(new / "report.html", page.COMMISSIONING, blocks)
             shutil.copytree(self.records, new / "records")
             shutil.copytree(self.trial(result.final_number), new / "run")
         return [path for path in kept if path]
@@ -126,10 +127,8 @@ class Folder:
                 empty.rmdir()
         if not self._bags():
             return aside
-        return (
-            f"The records are kept in {self.records}. The same command goes on from them, and "
-            f"with --force it starts afresh. {aside}"
-        ).strip()
+        goes_on = " The same command goes on from them, and with --force it starts afresh."
+        return f"The records are kept in {self.records}.{goes_on * self._resumes} {aside}".strip()
 
     def note_fault(self, details: str) -> None:
         """Keeps the details of a fault in ddeso itself, if there are any."""

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
-from ddeso_core import Command, Model
+from ddeso_core import Command, Model, TeamModel
 from ddeso_core.arrays import Array
 
 
@@ -29,9 +29,9 @@ class Host:
         future.set_result(function(*arguments))
         return future
 
-    def prepare(self, model: Model, config: Config) -> Future[TrialLoop]:
+    def prepare(self, model: Model | TeamModel, config: Config) -> Future[TrialLoop]:
         """Starts to build the loop for a trial."""
-        return self.submit(configs.build_loop, config, model)
+        return self.submit(configs.build_loop_or_team, config, model)
 
     def begin_phase(self, title: str, samples_left: float) -> None:
         """Hears of a new phase, and about how many samples the rig still needs. NaN is unknown."""

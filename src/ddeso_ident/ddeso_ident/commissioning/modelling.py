@@ -55,6 +55,7 @@ def fit(
     config: Config,
     estimate: Estimate,
     visible: Array,
+    given: tuple[Found, int] | None = None,
 ) -> Fit:
     """Identifies and validates. Windows that the configuration sets are kept.
 
@@ -64,17 +65,18 @@ def fit(
         config: The user's.
         estimate: Of the rig, which gives the lengths to fit with.
         visible: `(outputs,)`, the least change that each controlled output surely shows.
+        given: For an agent: its `actuators`, and how many last outputs are its neighbours'.
 
     Raises:
         DdesoError: The records give no model.
     """
     with one_thread():
-        records, found, dynamics = identified(records, config, estimate)
+        records, found, dynamics = identified(records, config, estimate, given)
         u, y = (np.vstack(signals) for signals in zip(*records, strict=True))
         space, signals = Space(config), configs.signals(config)
         windows = _windows(dynamics, config, space, visible, max(len(u) for u, _ in records))
         model = assembled(records, dynamics, found, windows, config.sample_time, signals, names)
-        validation = validate(model, records)
+        validation = validate(model, records, bool(given and given[1]))
         verdict = judge_designed(model, validation, records)
     changes = {f"identification.{name}": value for name, value in windows._asdict().items()}
     plant = dynamics.plant._replace(c=dynamics.plant.c[space.controlled])
@@ -88,9 +90,41 @@ def fit(
 
 
 def identified(
-    records: Sequence[Record], config: Config, estimate: Estimate
+    records: Sequence[Record],
+    config: Config,
+    estimate: Estimate,
+    given: tuple[Found, int] | None = None,
 ) -> tuple[list[Record], Found, Dynamics]:
     """The records that are long enough, and the actuators and dynamics that they show."""
+    found, measured = given or (actuators(records, config, estimate), 0)
+    records, lead, _, _ = _long_enough(records, estimate)
+    linear = [(found.actuators.respond(u, y), y) for u, y in records]
+    own = (outputs := records[0][1].shape[1]) - measured
+    unmoved = [*surroundings.unmoved([(v, y[:, :own]) for v, y in linear]), *range(own, outputs)]
+    return records, found, fit_dynamics(linear, lead, unmoved=unmoved).dynamics
+
+
+def actuators(
+    records: Sequence[Record], config: Config, estimate: Estimate, measured: int = 0
+) -> Found:
+    """So many last outputs are `measured` signals, which count as inputs without a defect."""
+    records, _, stride, shift = _long_enough(records, estimate)
+    inputs, own = records[0][0].shape[1], records[0][1].shape[1] - measured
+    early = [
+        (np.hstack([u[: len(u) - shift], y[shift:, own:]]), y[shift:, :own]) for u, y in records
+    ]
+    kinds = kinds_by_input(config.identification.actuator, inputs) + [set()] * measured
+    gains = (getattr(config.stabiliser, gain) for gain in ("kp", "ki", "kd"))
+    feedback = any(map(np.any, gains))
+    found = fit_actuators(early, FIT_PAST, FIT_HORIZON, kinds, feedback=feedback, stride=stride)
+    chains = [_later(chain, shift) for chain in found.actuators]
+    return Found(Actuators(chains[:inputs]), found.errors[:inputs])
+
+
+def _long_enough(
+    records: Sequence[Record], estimate: Estimate
+) -> tuple[list[Record], int, int, int]:
+    """Those records; the longest delay to try; and the stride and shift of the actuators' fit."""
     time, delay = estimate.response_time, estimate.structure.delay
     longest = max(len(u) for u, _ in records)
     lead = min(max(time, 2 * delay), longest // 3)
@@ -99,13 +133,7 @@ def identified(
     least = max(2 * lead, shift + 3 * stride * (FIT_PAST + FIT_HORIZON))
     if not (records := [record for record in records if len(record[0]) > least]):
         raise DataError(f"No record holds {least} samples in a row.")
-    early = [(u[: len(u) - shift], y[shift:]) for u, y in records]
-    kinds = kinds_by_input(config.identification.actuator, records[0][0].shape[1])
-    feedback = any(np.any(getattr(config.stabiliser, gain)) for gain in ("kp", "ki", "kd"))
-    found = fit_actuators(early, FIT_PAST, FIT_HORIZON, kinds, feedback=feedback, stride=stride)
-    found = found._replace(actuators=Actuators(_later(chain, shift) for chain in found.actuators))
-    linear = [(found.actuators.respond(u, y), y) for u, y in records]
-    return records, found, fit_dynamics(linear, lead, unmoved=surroundings.unmoved(linear)).dynamics
+    return records, lead, stride, shift
 
 
 def _later(chain: Chain, samples: int) -> Chain:

@@ -26,7 +26,6 @@ TWO_KINDS = 60  # response times: less time is for one record, and not for two
 COMPARED = 0.4  # of a record's length, to compare the rig with earlier records
 BACK_OFF, SOFTER = 1.0, 0.5  # after a failure: decades of move weight; of the peak's excess over 1
 MOST_TUNINGS = 4
-BEYOND = 0.04  # of the way down: a load is led so much further, so that it touches
 ALIKE = 1.1  # errors within this factor make no winner
 WANDERS = (
     "Caution: the rig never comes fully to rest, and it moved as much in the records without a "
@@ -232,11 +231,8 @@ class Work:
         return Outcome.DONE
 
     def set_down(self) -> Steps[Outcome]:
-        """Leads a load back to where it rested, if the safe input would drop it."""
-        if samples := records.descent(self._rig):
-            start, way = self._rig.start, self._rig.start - self._rig.history.y
-            yield from records.lead(self._rig, start, 3 * samples // 4)
-            yield from records.lead(self._rig, start + BEYOND * way, samples // 4)
+        """Leaves the rig where the safe input keeps it."""
+        yield from records.set_down(self._rig)
         return Outcome.DONE
 
     def _passed(self) -> Result:

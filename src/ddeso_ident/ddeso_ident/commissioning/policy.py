@@ -4,7 +4,7 @@ import sys
 import traceback
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from ddeso_config.schema import Config
 from ddeso_core import ConfigError, DdesoError
 from ddeso_core.arrays import Array
 from ddeso_core.errors import RunError
-from ddeso_ident.commissioning import report, wording
+from ddeso_ident.commissioning import report
+from ddeso_ident.commissioning.choice import procedure_for
 from ddeso_ident.commissioning.folder import FAULT, Folder
-from ddeso_ident.commissioning.procedure import Commissioning
 from ddeso_ident.commissioning.recording_host import RecordingHost
+from ddeso_ident.team import report as team_report
 from ddeso_report import page
 from ddeso_rig.board import board_settings
 from ddeso_rig.guard import REQUESTS
@@ -46,10 +47,11 @@ class CommissioningPolicy(Policy):
     ) -> None:
         self.config, self._folder = config, Folder(out, config, force)
         self.host, earlier = RecordingHost(kinds, config, self._folder), self._folder.earlier
-        self._work = Commissioning(config, self.host, earlier)
-        names = ", ".join(taken.name for taken in earlier)
-        self.note = wording.of_probe(self._work.rig.space)
-        self.note += names and f" Going on from the records {names}."
+        self._work = procedure_for(config, self.host, earlier)
+        self.note, self._report = (
+            self._work.note,
+            cast(Any, team_report if config.agents else report),
+        )
         self._last: tuple[int, int] | None = None
         self._problem = self._outcome = self._details = ""
         self._sinks, self.host.progress.tell = sinks, self._tell
@@ -145,18 +147,20 @@ class CommissioningPolicy(Policy):
         lost, result = host.close(), self._work.result
         if result is not None and not lost:
             try:
-                kept = self._folder.finish(result)
+                kept = self._folder.finish(result, self._report.blocks(result))
             except ConfigError as error:
                 lost = str(error)
             except Exception as error:
                 lost = self._own_fault(error)
             else:
-                page.show([*report.summary(result), _written(self.config, self._folder.path, kept)])
+                page.show(
+                    [*self._report.summary(result), _written(self.config, self._folder.path, kept)]
+                )
                 if self._details:  # in a phase that only adds to the result
                     print(f"Warning: {self._problem}", file=sys.stderr)
                 return None
         spoiled = host.record if self._work.spoiled else None
-        doubtful = host.record if self._work.rig.in_doubt and not spoiled else None
+        doubtful = host.record if self._work.in_doubt and not spoiled else None
         self._outcome = self._folder.abandon(spoiled, doubtful) if host.samples else ""
         stop = stop and self._work.explain(Stop.of(stop))
         return f"{self._problem or lost or stop or 'Interrupted.'} {self._outcome}".strip()

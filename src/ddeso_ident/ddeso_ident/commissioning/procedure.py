@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ddeso_config.schema import Config
 from ddeso_core.arrays import Array
-from ddeso_core.errors import RunError
+from ddeso_core.errors import ConfigError, RunError
 from ddeso_ident.commissioning import refusals, wording
 from ddeso_ident.commissioning.experiment import Experiment, Steps
 from ddeso_ident.commissioning.host import Host
@@ -19,6 +19,7 @@ from ddeso_ident.commissioning.wording import AT_REST, EXCITING, TRYING
 from ddeso_ident.shafts import output_limits
 from ddeso_rig.stops import LOOP_STOPS, Stop
 
+MOST_CHANNELS = 24  # the work of a fit grows with their cube
 LEAP = 5  # times an output's largest step so far: no rig goes so far in one sample
 DONE, RESUMING, MORE, FAILED, BEATEN, KEPT = Outcome
 
@@ -64,6 +65,7 @@ class Commissioning:
 
     Attributes:
         safe: `(inputs,)`, the safe input.
+        note: What to say before arming: how hard it may push, and from which records it goes on.
         refusal: Why the rig cannot be commissioned, once that is known.
 
     Raises:
@@ -73,7 +75,15 @@ class Commissioning:
     def __init__(
         self, config: Config, host: Host | None = None, earlier: Sequence[Taken] = ()
     ) -> None:
+        if (channels := len(config.signals.inputs) + len(config.signals.outputs)) > MOST_CHANNELS:
+            raise ConfigError(
+                f"One controller takes at most {MOST_CHANNELS} inputs and outputs in all, and this "
+                f"rig has {channels}. Share them out in an `agents` section: see docs/teams.md."
+            )
         self.rig = Experiment(config, host or Host())
+        names = ", ".join(taken.name for taken in earlier)
+        self.note = wording.of_probe(self.rig.space)
+        self.note += names and f" Going on from the records {names}."
         self.work, self.safe, self._phase = Work(self.rig, earlier), self.rig.space.safe, "listen"
         self.refusal: refusals.Refusal | None = None
         self._steps, self._command = self._all(), self.safe
@@ -93,6 +103,11 @@ class Commissioning:
     def spoiled(self) -> bool:
         """Whether nothing should be learned from the record in hand."""
         return bool(self.refusal and self.refusal.spoils_record)
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether it is in doubt that the rig still answers."""
+        return self.rig.in_doubt
 
     def step(
         self, u_applied: ArrayLike, y: ArrayLike, *, gap: bool = False, late: bool = False

@@ -13,7 +13,7 @@ from ddeso_bags.recorder import Recorder
 from ddeso_bags.recording import SCORED
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
-from ddeso_core import Command, Model, model_file
+from ddeso_core import Command, Model, TeamModel
 from ddeso_core.arrays import Array
 from ddeso_core.errors import RunError
 from ddeso_ident.commissioning.folder import Folder
@@ -30,10 +30,10 @@ from ddeso_rig.transcript import Commands
 class _RecordedLoop:
     """A trial's loop, which answers the host's measurement. A replay of its bag repeats it."""
 
-    def __init__(self, host: "RecordingHost", model: Model, config: Config) -> None:
-        self.model = host.kinds.Document(text=model_file.to_text(vars(model)))
+    def __init__(self, host: "RecordingHost", model: Model | TeamModel, config: Config) -> None:
+        self.model = host.kinds.Document(text=model.to_text())
         self.config = host.kinds.Document(text=configs.to_text(config))
-        loop, self._host = configs.build_loop(config, model), host
+        loop, self._host = configs.build_loop_or_team(config, model), host
         self._policy = LoopPolicy(loop, lambda _: self._rows, host.kinds, host.source)
         self._rows: Array
 
@@ -108,7 +108,7 @@ class RecordingHost(Host):
         submit = self._worker.submit if self._worker else here
         return submit(function, *arguments)
 
-    def prepare(self, model: Model, config: Config) -> Future[TrialLoop]:
+    def prepare(self, model: Model | TeamModel, config: Config) -> Future[TrialLoop]:
         build = self._worker.submit_here if self._worker else super().submit
         return build(_RecordedLoop, self, model, config)
 

@@ -32,6 +32,7 @@ STALLED = 8  # response times without getting nearer to the reference
 ONE_SAMPLE = 0.3  # a time scale below this many samples leaves 4 % of a step for the second
 SHOWS_SIGN = 600  # samples, in which a signed reading has surely been below zero
 DESCENT = 12  # response times in which a load is set down, at least
+TOUCH = 0.04  # of the way down: a load is led so much further, so that it touches
 CARRIED = 0.02  # of the input's range: a mean level that holds up a load
 
 
@@ -203,6 +204,14 @@ def lead(rig: Experiment, goal: Array, samples: int) -> Steps[None]:
     start = rig.history.y
     for share in (1 - np.cos(np.linspace(0, np.pi, samples))) / 2:
         yield rig.command(rig.envelope.towards(start + share * (goal - start)))
+
+
+def set_down(rig: Experiment) -> Steps[None]:
+    """Leads a load back to where it rested, if the safe input would drop it."""
+    if samples := descent(rig):
+        way = rig.start - rig.history.y
+        yield from lead(rig, rig.start, 3 * samples // 4)
+        yield from lead(rig, rig.start + TOUCH * way, samples // 4)
 
 
 def descent(rig: Experiment) -> int:

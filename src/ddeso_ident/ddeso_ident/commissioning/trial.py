@@ -144,23 +144,22 @@ def _disagreement(plan: Plan, score: Score, visible: Array) -> Failure | None:
     return None
 
 
+def fence(rig: Experiment, rows: Array) -> Array:
+    """`(4, outputs)`: the ends of a trial along these rows, and then how far it may stray."""
+    space = rig.space
+    reached = np.vstack([rows, rig.history.y, space.range])
+    span = np.array([reached.min(axis=0), reached.max(axis=0)])
+    room = np.outer([-1, 1], ROOM * space.margin(rig.visible))
+    return np.vstack([span, np.clip(span + room, *space.towards_limits(span, FENCE))])
+
+
 class _Drive:
     """Passes the loop's commands to the rig for as long as nothing alarming happens."""
 
     def __init__(self, rig: Experiment, loop: TrialLoop, plan: Plan) -> None:
         self._rig, self._loop, self._plan, space = rig, loop, plan, rig.space
-        reached = np.vstack(
-            [
-                plan.manoeuvre.rows[:, space.columns],
-                plan.manoeuvre.start[space.controlled],
-                rig.history.y,
-                space.range,
-            ]
-        )
-        span = np.array([reached.min(axis=0), reached.max(axis=0)])
-        room = np.outer([-1, 1], ROOM * space.margin(rig.visible))
-        fence = np.clip(span + room, *space.towards_limits(span, FENCE))
-        self._fence = np.vstack([span, fence]).T.tolist()
+        rows = [plan.manoeuvre.rows[:, space.columns], plan.manoeuvre.start[space.controlled]]
+        self._fence = fence(rig, np.vstack(rows)).T.tolist()
         # Between the controller's limits and the guard's, which may be the same.
         usual, hard = np.clip(plan.manoeuvre.start, *space.fence), output_limits(plan.config)
         limits = usual + OVER * (space.fence - usual)

@@ -30,13 +30,14 @@ LEAPT = (
 IN_PIECES = 3, 500  # more pieces than this, with fewer samples than that in each
 
 
-def of_probe(space: Space) -> str:
+def of_probe(*spaces: Space) -> str:
     """The most that the probe does to a rig that does not answer."""
     held = []
-    for i, name in enumerate(space.signals.input_names):
-        ends = (space.input(i, end) for end in space.levels[:, i] if end != space.safe[i])
-        held.append(f"{name} at {' and at '.join(ends)}")
-    time = duration(space.patience * space.sample_time)
+    for space in spaces:
+        for i, name in enumerate(space.signals.input_names):
+            ends = (space.input(i, end) for end in space.levels[:, i] if end != space.safe[i])
+            held.append(f"{name} at {' and at '.join(ends)}")
+    time = duration(max(space.patience * space.sample_time for space in spaces))
     return f"Until the rig answers, the probe may hold {', and '.join(held)}, for {time} each."
 
 

@@ -51,7 +51,7 @@ class Validation:
         held_out: A stretch of measured outputs, and their predictions from a whole horizon before.
     """
 
-    def __init__(self, model: Model, records: Sequence[Record]) -> None:
+    def __init__(self, model: Model, records: Sequence[Record], previewed: bool = False) -> None:
         self._model, model = model, replace(model, horizon=_foreseeable(model))
         depth = max(model.past + model.horizon, 2 * model.observer_window)
         least = depth + 20 if model.dynamics else 2 * (depth + 2)
@@ -73,6 +73,9 @@ class Validation:
                 windows(y[2:], model.past + model.horizon), [model.past * outputs]
             )
             predicted = through_predictor(v, 0) + past @ predictor.p2.T
+            if previewed:
+                changes = future - np.tile(past[:, -outputs:], model.horizon)
+                predicted += changes - changes @ model.without_surroundings(model.horizon).T
             powers = [through_predictor((v - v.mean(axis=0)) ** n) for n in (2, 3)]
             lately = past.reshape(len(past), -1, outputs).mean(axis=1)
             ends = (x[:, -outputs:] for x in (future, past, predicted))
@@ -127,14 +130,15 @@ class Validation:
         return _actuator_points(self._model, self._data)
 
 
-def validate(model: Model, records: Sequence[Record]) -> Validation:
+def validate(model: Model, records: Sequence[Record], previewed: bool = False) -> Validation:
     """Refits the predictor on the first 70 % of each record, and tests it on the rest.
 
     Args:
         model: from `identify`.
         records: the `(u, y)` pairs that it was made from.
+        previewed: whether the predictor is told the course of the outputs that no input moves.
     """
-    return Validation(model, records)
+    return Validation(model, records, previewed)
 
 
 def _foreseeable(model: Model) -> int:

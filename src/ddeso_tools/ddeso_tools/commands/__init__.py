@@ -17,7 +17,7 @@ def warn_if_untuned(config: Config, arguments: Namespace) -> None:
     """A model holds no weights, which surprises those who have just commissioned it."""
     tuned = Path(arguments.model).with_name("tuned.yaml")
     untuned = config.controller.move_weight == ControllerSettings().move_weight
-    if untuned and config.controller.law == "spc" and tuned.is_file():
+    if untuned and not config.agents and config.controller.law == "spc" and tuned.is_file():
         print(
             f"Warning: {arguments.config} sets no move_weight, so this loop is not tuned. "
             f"You may have meant {tuned}.",

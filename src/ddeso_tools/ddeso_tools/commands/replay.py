@@ -2,13 +2,17 @@
 
 from argparse import Namespace
 
+from ddeso_bags import team_replay
 from ddeso_bags.recording import read_recording
+from ddeso_core import TeamModel
 from ddeso_tools.transport import session
 
 
 def main(arguments: Namespace) -> None:
     """Computes a bag's commands again, and compares them with the recorded ones."""
     recording = read_recording(arguments.bag, arguments.namespace)
-    model, config = recording.model(arguments.model), recording.config(arguments.config)
+    model, config = recording.any_model(arguments.model), recording.config(arguments.config)
+    if isinstance(model, TeamModel):
+        return team_replay.replay(recording, config, model)
     with session(arguments) as opened:
-        opened.replay(recording, config, model, arguments.speed or 0.0)
+        return opened.replay(recording, config, model, arguments.speed or 0.0)

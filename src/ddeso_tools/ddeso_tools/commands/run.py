@@ -6,7 +6,7 @@ from pathlib import Path
 from ddeso_bags.recording import read_recording
 from ddeso_bags.timeline import described
 from ddeso_config import config as configs
-from ddeso_core import Model
+from ddeso_core.team.model import load_model
 from ddeso_report import finding, page, scoring
 from ddeso_tools.commands import configured, warn_if_untuned
 from ddeso_tools.trace import Trace
@@ -15,7 +15,7 @@ from ddeso_tools.transport import watched_session
 
 def main(arguments: Namespace) -> None:
     """Closes the loop until its duration is over, or it is stopped."""
-    config, model = configured(arguments.config, arguments), Model.load(arguments.model)
+    config, model = configured(arguments.config, arguments), load_model(arguments.model)
     warn_if_untuned(config, arguments)
     if arguments.duration:
         config = configs.changed(config, {"duration": arguments.duration})

@@ -18,6 +18,7 @@ from plant_sim.gallery.loaded import (
 from plant_sim.gallery.maps import CoupledDrives, SoftDrive, SpeedController, Valve
 from plant_sim.gallery.mujoco_rigs import Gear, GravityArm
 from plant_sim.gallery.servos import CleanServo, Emps, Pendulum, StickyServo, Turntable
+from plant_sim.gallery.teams import FourTanks, HeatedPlate, MassChain
 from plant_sim.gallery.varying import ConicalTank, Furnace, LiftArm, MixingTank
 
 ACTUATOR_RIGS: dict[str, type[GalleryRig]] = {
@@ -59,14 +60,17 @@ __all__ = [
     "CoupledDrives",
     "DraughtyHeater",
     "Emps",
+    "FourTanks",
     "Furnace",
     "GalleryRig",
     "Gantry",
     "Gear",
     "GravityArm",
+    "HeatedPlate",
     "Heater",
     "LiftArm",
     "LinearMotor",
+    "MassChain",
     "MixingTank",
     "Pendulum",
     "SaggingConveyor",
