@@ -114,7 +114,9 @@ def test_the_team_keeps_its_peak_sensitivity_and_bolder_weights_would_not():
     assert not found.blamed
     assert 1.3 < found.peak <= 2.0
     bold = {f"agents.{name}.controller.peak_sensitivity": 6 for name in chained.NAMES}
-    assert margins(load_loop(configs.changed(config, bold), model), 2.0).peak > 2.5
+    found = margins(load_loop(configs.changed(config, bold), model), 2.0)
+    assert found.peak > 2.0
+    assert [*found.blamed] == chained.NAMES
 
 
 @slow

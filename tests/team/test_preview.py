@@ -51,9 +51,9 @@ def test_the_topic_reaches_the_controller_and_its_command_replays(zone, probe):
     ]
     listener.wait(lambda: all(outlet.get_subscription_count() for outlet in outlets))
     outlets[0].publish(Reference(values=[60.0, 0.0] * 2, holds=True))
-    outlets[1].publish(Reference(first=model.past + 8, values=[70.0]))
+    outlets[1].publish(Reference(first=model.past + 2, values=[70.0]))
     listener.wait(lambda: node._forecast)
-    again = MessageController(messages, model, configs.law_settings(config))
+    again, blind = (MessageController(messages, model, configs.law_settings(config)) for _ in "ab")
     names = [*model.signals.input_names, *model.signals.output_names]
     for k in range(model.past + 2):
         fields = {"run": 1, "step": k, "elapsed": k, "y": [60.0, 60.0], "u_applied": [44.0]}
@@ -67,5 +67,7 @@ def test_the_topic_reaches_the_controller_and_its_command_replays(zone, probe):
         command = listener.wait(lambda k=k: [c for c in listener.commands if c.step == k])[0]
         again.take(messages.Measurement(**fields))
         assert list(again.answer_cue(command, None).u) == list(command.u)
-    assert command.u[0] < 43  # the neighbour will warm it
+        blind.take(messages.Measurement(**fields))
+        without = blind.answer(np.array([[60.0, 0.0]]), None)
+    assert command.u[0] < without.u[0] - 0.1  # the neighbour will warm it
     node.destroy_node()

@@ -344,11 +344,8 @@ def _agents_moved(config: Config, move: Callable[[Path], str]) -> Config:
 
 def _with_own_boards(config: Config) -> Config:
     """With the channels of the agents that only name a file. Each waits until all have them."""
-    lacking = [name for name, agent in config.agents.items() if agent.config and not agent.inputs]
-    for name in lacking:
-        config = _validated(
-            team.joined(config, name, _own_board(config, name)), name == lacking[-1]
-        )
+    for name in team.lacking(config):
+        config = _validated(team.joined(config, name, _own_board(config, name)))
     return config
 
 
@@ -366,7 +363,7 @@ def _validated(values: dict[str, Any], loop: bool = True) -> Config:
         # A misspelt key also leaves the right one missing, so it is the one to report.
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise ConfigError(_explain(problems[0])) from None
-    if loop:
+    if loop and not team.lacking(config):
         consistency.check_loop(config)
     return config
 

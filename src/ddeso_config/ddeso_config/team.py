@@ -30,11 +30,14 @@ SHAFTS = [
 ]
 
 
+def lacking(config: Config) -> list[str]:
+    """The agents whose channels are still to be read from their own files."""
+    return [name for name, own in config.agents.items() if own.config and not own.inputs]
+
+
 def check(config: Config) -> None:
     """Raises ConfigError unless each channel has one agent, and each neighbour is one."""
-    if not (agents := config.agents) or any(
-        own.config and not own.inputs for own in agents.values()
-    ):
+    if not (agents := config.agents):
         return
     if config.controller.law != "spc":
         raise ConfigError("A team has no PID. Leave controller.law at spc, or remove `agents`.")
@@ -176,7 +179,8 @@ def joined(config: Config, name: str, own: Config) -> Values:
         for section, _, key in (setting.partition(".") for setting in rest):
             given = key in getattr(own, section).model_fields_set
             ours, other = (getattr(getattr(each, section), key) for each in (config, own))
-            if new and (given or len(ours) > 1 or section == "guard"):
+            of_all = len(ours) > max(len(listed), 1)
+            if new and not of_all and (given or len(ours) > 1 or section == "guard"):
                 more = per_channel(other, len(theirs), key)[new].tolist()
                 first = per_channel(ours, len(listed), key).tolist() if listed else []
                 values.setdefault(section, {})[key] = first + more

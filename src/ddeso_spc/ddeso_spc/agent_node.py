@@ -50,7 +50,8 @@ class AgentNode(DdesoNode):
         self._follower = Follower(
             self._board, self._restart, self._catch_up, self._agent.loop.reset
         )
-        self._preview, self._commands = Preview(model, config), Commands(kinds)
+        own = configs.of_agent(config, name, model.signals.output_names[len(self._outputs) :])
+        self._preview, self._commands = Preview(model, own), Commands(kinds)
         self._linked = [n for n in team.agents if n in team.links(name) or name in team.links(n)]
         self._exchange = PlanExchange(kinds, self._agent, self._linked)
         self._pending: Any = None
@@ -137,10 +138,12 @@ class AgentNode(DdesoNode):
             for other in self._exchange.gone(patience) if patience else ():
                 if other in self._apart:
                     self._leave(f"No plan has come from {other} for {patience:g} s")
+        elif not self._started:  # a simulation stands still until its first command
+            self._pending = measurement
         else:  # something was lost on the way
             for plan in self._exchange.sent:
                 self._plans.publish(plan)
-            if self._pending is None and self._started:
+            if self._pending is None:
                 self._answers.publish(self._commands.message)
         self._answer()
 
@@ -166,7 +169,7 @@ class AgentNode(DdesoNode):
             drives = command.status not in STOPS
             self._commands.take(now.stamp, self._follower, command, recorded(rows), now.lock_step)
             self._answers.publish(self._commands.message)
-        else:
+        elif self._started:
             self._catch_up(now.u_applied, now.y)
         self._plans.publish(exchange.message(now, ready=ready, drives=drives))
 

@@ -55,7 +55,7 @@ class PlanExchange:
             step = plan.step
             if not (measurement.lock_step or plan.run == measurement.run):
                 age = _seconds(measurement.stamp) - _seconds(plan.stamp) - self._clocks[name].offset
-                step = measurement.step - age / measurement.sample_time
+                step = measurement.step - max(age, 0) / measurement.sample_time
             self._agent.hear(name, step, plan.rows)
 
     def gone(self, seconds: float) -> list[str]:
