@@ -94,3 +94,8 @@ assert naive_plant.dcgain() < 0.85 * truth.dcgain()"""
         notebook, startup_timeout=300, resources={"metadata": {"path": tmp_path}}
     ).execute()
     assert "image/png" in last.outputs[-1].data
+
+
+def test_team(run):
+    number = run("team")
+    assert number("with plans:") < 0.8 * number("without:")

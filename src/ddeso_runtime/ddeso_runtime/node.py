@@ -50,6 +50,7 @@ class DdesoNode(LifecycleNode):
     """What it claims, if that is not its name."""
     alone = False
     """Whether it holds its claim while it is active."""
+    idle_health: Health = WARN, "not active", {}
 
     def __init__(
         self,
@@ -217,7 +218,7 @@ class DdesoNode(LifecycleNode):
 
     def publish_health(self) -> None:
         """Publishes what `health` says, as diagnostics."""
-        level, summary, figures = self.health() if self.active else (WARN, "not active", {})
+        level, summary, figures = self.health() if self.active else self.idle_health
         message = DiagnosticArray()
         message.header.stamp = self.get_clock().now().to_msg()
         message.status = [

@@ -15,7 +15,8 @@ from std_srvs.srv import Trigger
 
 from ddeso_config import config as configs
 from ddeso_config.boards import BOARDS
-from ddeso_core import ConfigError
+from ddeso_core import ConfigError, DdesoError
+from ddeso_core.errors import RunError
 from ddeso_core.estimation.watch import STOPS
 from ddeso_rig.board import Clock, board_settings
 from ddeso_rig.drive import DriveLoop, Sample
@@ -114,7 +115,13 @@ class PlantNode(DdesoNode):
                 "again with --arm, or call: ros2 service call "
                 f"{self.resolve_service_name('arm')} std_srvs/srv/Trigger"
             )
-        board = open_board(self._board, self.settings, exciting=self.options["exciting"])
+        try:
+            board = open_board(self._board, self.settings, exciting=self.options["exciting"])
+        except (DdesoError, RunError) as error:
+            self.idle_health = ERROR, str(error), {"steps under control": 0}
+            self.stay_for_reply()  # so that a scope finds this node before it ends
+            raise
+        self.idle_health = DdesoNode.idle_health
         self.loop = self.LOOP(self.settings, board, self.clock, guard, self._wake)
         self.loop.start()
         self.publish_samples()
@@ -127,7 +134,7 @@ class PlantNode(DdesoNode):
         if self.active:
             self.guard.finish(SIGNALLED)
             self.deactivate()
-            self.publish_health()
+        self.publish_health()
         for publisher in (self._measurements, self._statuses):
             publisher.wait_for_all_acked(Duration(seconds=0.5))
 

@@ -139,8 +139,11 @@ class ScopeNode(DdesoNode):
 
     def _rigs(self) -> set[str]:
         """Their namespaces. A controller counts, as a simulation may end soon after it starts."""
-        names = (name.rpartition("/") for name, _ in self.get_topic_names_and_types())
-        found = {namespace or "/" for namespace, _, topic in names if topic in SIGNS}
+        names = {name.rpartition("/")[::2] for name, _ in self.get_topic_names_and_types()}
+        agents = {
+            (place, topics.COMMAND.name) for place, topic in names if topic == topics.PLAN.name
+        }
+        found = {namespace or "/" for namespace, topic in names - agents if topic in SIGNS}
         return {namespace for namespace in found if self._signs(namespace) - self._lost}
 
     def _signs(self, namespace: str) -> set[bytes]:
