@@ -121,15 +121,22 @@ def twins(seeds: int) -> Iterator[str]:
     yield f"""
 ### Beside a flawless twin
 
-Each rig has a twin with no defect, which runs plain SPC. Both get 8,000 samples of random levels, and the
-weights that `ddeso tune` gives the rig. The table has the error over the twin's, with preview and
-{document.counted(seeds, "seed")}, and in brackets the same with compensation `off`. Travel is in per cent of the input's range
-in a second. A count is one of the encoder, or two standard deviations of a noisy sensor.
-The last {len(other_rigs.OTHERS)} rigs are in `tests/support/other_rigs.py`.
+Each of {len(cases)} rigs has a twin with no defect, which runs plain SPC. Both get 8,000 samples of random levels, and the
+weights that `ddeso tune` gives the rig. Errors are over the twin's, with preview and {document.counted(seeds, "seed")}.
+{len(other_rigs.OTHERS)} of the rigs are in `tests/support/other_rigs.py`.
 """
     header = ["rig", "kinds found", "sine", "steps", "travel on the sine (twin's)"]
     resting = ["counts off at rest", "travel after 30 s of rest"]
-    yield document.table([*header, *resting], [_row(*each) for each in cases.items()])
+    print(document.table([*header, *resting], [_row(*each) for each in cases.items()]))
+    pairs = {name: Pair(*np.median([c.tuned for c in own], axis=0)) for name, own in cases.items()}
+    titles = ("sine", "steps", "sine, compensation `off`", "steps, compensation `off`")
+    figures = {
+        title: {name: pair[n] for name, pair in pairs.items()} for n, title in enumerate(titles)
+    }
+    figures["counts off at rest"] = {name: pair.rest_error for name, pair in pairs.items()}
+    yield document.table(
+        ["", "median rig", "worst rig"], [document.extremes(*each) for each in figures.items()]
+    )
     soft, clipped = (
         np.median([case.tuned.steps_capped for case in cases[name]])
         for name in ("SoftDrive", "Clipped")

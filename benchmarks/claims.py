@@ -110,6 +110,6 @@ def section() -> Iterator[str]:
 
 The first row tests the observer as it is printed, and the others use its
 [weighted form](method.md#departures-from-the-paper). An error below {SETTLED} encoder counts is no offset, and an offset is reduced
-if it falls by {100 * (1 - CLEARLY):.0f} %. All rows but the last are of the demo's rig.
+if it falls by {100 * (1 - CLEARLY):.0f} %. All rows but the last are of the demo's rig. The paper does not say what its 19 dB are of; here it is the RMS current.
 """
     yield table(["Claim", "What was measured", "Reproduced?"], _rows())

@@ -6,7 +6,7 @@ import platform
 import re
 import statistics
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
@@ -29,6 +29,12 @@ def spread(values: Sequence[float]) -> str:
     """The median, and the worst of several."""
     median = statistics.median(values)
     return f"{median:.2f}" + f" / {max(values):.2f}" * (len(values) > 1)
+
+
+def extremes(title: str, values: Mapping[str, float]) -> list[str]:
+    """A row with the median of these rigs, and the worst by its name."""
+    worst = max(values, key=values.__getitem__)
+    return [title, f"{statistics.median(values.values()):.2f}", f"{values[worst]:.2f} (`{worst}`)"]
 
 
 def software() -> str:
@@ -64,11 +70,12 @@ def _sections(text: str) -> dict[str, str]:
 
 
 def write(name: str, parts: Iterable[str]) -> None:
-    """Replaces those sections of a page that `parts` hold, once all of them are measured."""
+    """Prints `parts`. Once all are measured, they replace the page's sections of their headings."""
     new, page = _sections(_text(parts)), _sections((DOCS / name).read_text("utf-8"))
-    if unknown := new.keys() - page.keys():
-        raise SystemExit(f"{name} has no heading {unknown.pop()}. Add it where it belongs.")
-    files.write_text(DOCS / name, "\n\n".join((page | new).values()) + "\n")
+    for heading in new.keys() - page.keys():
+        print(f"Only printed, since {name} has no such heading: {heading}")
+    kept = (new.get(heading, text) for heading, text in page.items())
+    files.write_text(DOCS / name, "\n\n".join(kept) + "\n")
 
 
 def write_timings(parts: Iterator[str]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import other_rigs
 import resumable
 from ddeso_core import identify
-from ddeso_core.actuators import Band
+from ddeso_core.actuators import DeadZone
 from faulty_rigs import CountedWheel
 from plant_sim.gallery import ACTUATOR_RIGS, GalleryRig, by_hand
 
@@ -37,12 +37,12 @@ def sizes(rig: GalleryRig) -> Iterator[Size]:
     model = identify(by_hand.records(rig, rig.seed), rig.sample_time)
     chain, errors = model.actuator[0], model.actuator_error[0]
     for i, edges in enumerate(np.reshape(rig.defect.get("band", []), (-1, 2))):
-        seen = 1 if Band.name in model.actuator[i].parts else np.nan
+        seen = 1 if DeadZone.name in model.actuator[i].parts else np.nan
         for row in zip(edges, seen * model.dead_zone[i], model.edge_error[i], strict=True):
             yield Size("edge of a band", *row)
     if "slopes" in rig.defect:
         true = rig.defect["slopes"][1] / np.mean(rig.defect["slopes"])
-        yield Size("slope of a band", true, chain.band.upper_slope, errors[Band.name][3])
+        yield Size("slope of a band", true, chain.band.upper_slope, errors[DeadZone.name][3])
     for key, name in (("friction", "friction"), ("play", "backlash")):
         if key in rig.defect:
             true, part = np.mean(rig.defect[key]), chain.parts.get(name)

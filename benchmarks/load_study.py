@@ -50,7 +50,7 @@ def trials(seeds: int) -> Iterator[str]:
 
 The baseline is the better of the PID and `pyadrc`, tuned in the same way, with {document.counted(seeds, "seed")}.
 The five steps are about {load_trials.STEP:.0%} of the input's range. The periodic load is {load_trials.WAVE:.0%} of it, has a second harmonic, and
-counts after {load_trials.LEARNING} periods. The last column is ddeso's error with another gain of the rig, over its own.
+counts after {load_trials.LEARNING} periods. Other gains are 1.6 and 0.6 times the rig's, and count against ddeso's own error.
 """
     pairs = [(name, kind) for kind in ("steps", "periodic") for name in LOAD_RIGS]
     pairs += [("Gear", "periodic"), ("LinearMotor", "sine")]
@@ -64,7 +64,19 @@ counts after {load_trials.LEARNING} periods. The last column is ddeso's error wi
             [TITLES[kind], f"`{name}`", document.spread(each[:, 0].tolist()), travels, gains]
         )
     header = ["error over the baseline's", "travel (the baseline's)", "gain 1.6; 0.6"]
-    yield document.table(["load", "rig", *header], rows)
+    print(document.table(["load", "rig", *header], rows))
+    medians, rows = dict(zip(pairs, np.median(found, axis=1), strict=True)), []
+    for kind, title in TITLES.items():
+        own = {name: each for (name, load), each in medians.items() if load == kind}
+        figures = {
+            "error": {name: each[0] for name, each in own.items()},
+            "travel": {name: each[1] / each[2] for name, each in own.items()},
+            "other gains": {
+                name: np.nan_to_num(each[3:], nan=np.inf).max() for name, each in own.items()
+            },
+        }
+        rows += [document.extremes(f"{title}: {key}", each) for key, each in figures.items()]
+    yield document.table(["", "median rig", "worst rig"], rows[:-2])
 
 
 def peaks(name: str) -> list[float]:

@@ -197,7 +197,7 @@ SECTIONS = {
 TOP = """
 # Performance
 
-`make bench` writes this page. Times vary with the machine and its load, so compare the ratios, each of
+`make bench` writes this page, and prints more. Times vary with the machine and its load, so compare the ratios, each of
 which is taken within one run. No hardware was in the loop. Each section names its processor, and all ran {}.
 """
 

@@ -76,7 +76,7 @@ def summary(cases: list[Case]) -> str:
         counted("commissioned", groups, "ours"),
         counted("ended by a fault of ddeso", groups, "crash"),
         *([name, *(spread([*map(of, group)]) for group in done)] for name, of in FIGURES.items()),
-        counted("not calm with another gain or delay", done, "unsettled"),
+        counted("not robust with another gain or delay", done, "unsettled"),
         counted("given a defect that they lack", done, "invented"),
     ]
     return document.table(["", *families.FAMILIES, "all"], rows)
@@ -134,7 +134,7 @@ def page(seed: int, cases: list[Case]) -> Iterator[str]:
 noise and sample time. The *batch* is Åström and Hägglund's 133 test processes for PIDs. Heaters and
 tanks have one-way inputs and coarse or slow sensors. Motors have dead zones, friction, soft couplings
 and up to six coupled channels. Errors are over the best PID's, and load steps are a tenth of the
-input's range. A loop is calm if it comes to rest with 0.6 and 1.6 times the gain, and with one more sample of
+input's range. A loop is robust if it comes to rest with 0.6 and 1.6 times the gain, and with one more sample of
 delay. Three figures are the median, the 95th percentile and the worst.
 """
     yield summary(cases)

@@ -5,7 +5,7 @@ import pytest
 
 import commissioned
 from commissioned import changed, level, run
-from ddeso_core.estimation.swings import Swings
+from ddeso_core.estimation.swings import LimitCycleDetector
 from plant_sim.gallery import RIGS, by_hand
 
 pytestmark = pytest.mark.slow
@@ -102,7 +102,7 @@ def test_a_periodic_load_is_not_taken_for_a_dead_zone(period):
 @pytest.mark.parametrize(("decay", "stops"), [(1.0, True), (0.9, False)], ids=["lasts", "dies"])
 def test_an_error_that_dies_away_between_two_visits_to_a_limit_is_no_oscillation(decay, stops):
     """As when the command brakes at a limit, and meets it again ahead of the next step."""
-    swings, ages = Swings(-1.0, 1.0, 0.01), np.arange(2000) % 200
+    swings, ages = LimitCycleDetector(-1.0, 1.0, 0.01), np.arange(2000) % 200
     errors = decay**ages * np.cos(2 * np.pi * ages / 200)
     sides = (ages == 0).astype(int).tolist()
     assert any(map(swings.take, sides, sides, errors, 0 * errors)) == stops

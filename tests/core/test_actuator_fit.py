@@ -10,7 +10,7 @@ from ddeso_core import identify
 from ddeso_core.actuators import Actuators, masses
 from ddeso_core.actuators.friction import LEVEL
 from faulty_rigs import CountedWheel
-from plant_sim.dead_zones import ActuatorMap, Band
+from plant_sim.dead_zones import ActuatorMap, DeadZone
 from plant_sim.gallery import by_hand
 from rigs import BAND, NO_BAND, actuator, identify_torsion, multilevel, record, torsion
 
@@ -29,7 +29,7 @@ def changing_load(band, kind):
 
 
 def test_the_map_has_flat_and_sloping_parts_and_an_inverse():
-    band, u, v = Band(-0.1, 0.3, 0.5, 2.0), [-1.1, -0.1, 0.2, 0.3, 1.3], [-0.5, 0, 0, 0, 2.0]
+    band, u, v = DeadZone(-0.1, 0.3, 0.5, 2.0), [-1.1, -0.1, 0.2, 0.3, 1.3], [-0.5, 0, 0, 0, 2.0]
     assert_allclose([band.effective(x) for x in u], v)
     assert_allclose(ActuatorMap([band]).effective(np.c_[u]), np.c_[v])
     assert_allclose([band.inverse(x) for x in v], [-1.1, 0, 0, 0, 1.3])

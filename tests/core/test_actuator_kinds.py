@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import other_rigs
 from ddeso_core import ConfigError, Controller, FittedRig, Model, Observer, identify
-from ddeso_core.actuators import Band, Curve
+from ddeso_core.actuators import Curve, DeadZone
 from other_rigs import ALL, model, records, run, weights
 from plant_sim.gallery import by_hand
 
@@ -222,7 +222,10 @@ def test_the_fitted_rig_moves_as_the_real_one(name):
 
 
 def test_a_curve_and_a_band_invert_themselves_also_beyond_their_points():
-    curve, band = Curve((-1.0, 0.0, 0.5, 2.0), (-0.5, 0.0, 0.6, 0.9)), Band(1420, 1620, 0.8, 1.2)
+    curve, band = (
+        Curve((-1.0, 0.0, 0.5, 2.0), (-0.5, 0.0, 0.6, 0.9)),
+        DeadZone(1420, 1620, 0.8, 1.2),
+    )
     u = np.linspace(-3, 4, 29)
     assert_allclose([curve.effective(x) for x in u], curve.respond(u), atol=1e-12)
     assert_allclose([curve.inverse(v) for v in curve.respond(u)], u, atol=1e-12)

@@ -16,7 +16,7 @@ from ddeso_core import (
     linear_controller,
     linear_rig,
 )
-from ddeso_core.estimation.loads import Outlook
+from ddeso_core.estimation.loads import LoadPrediction
 from ddeso_ident.tuning import margins
 from ddeso_rig import messages
 from plant_sim.gallery import RIGS, by_hand
@@ -215,13 +215,13 @@ def test_a_noisy_encoder_stays_at_rest():
     "changes", [{"level": [0.0, 0.0]}, {"inputs": [1]}, {"sine": []}, {"cosine": [np.nan]}]
 )
 def test_a_malformed_message_on_the_load_is_refused(changes):
-    message, outlook = messages.Load(), Outlook((0.1,), (0.01,), ((0, 0.3, 1 - 2j),))
+    message, outlook = messages.Load(), LoadPrediction((0.1,), (0.01,), ((0, 0.3, 1 - 2j),))
     outlook.write(message)
-    assert Outlook.read(message, 1) == outlook
+    assert LoadPrediction.read(message, 1) == outlook
     assert outlook.at(2) == pytest.approx([0.12 + np.cos(0.6) + 2 * np.sin(0.6)])
     vars(message).update(changes)
     with pytest.raises(DataError, match="not for 1 input"):
-        Outlook.read(message, 1)
+        LoadPrediction.read(message, 1)
 
 
 def test_a_periodic_load_on_a_rig_with_backlash_is_learned():

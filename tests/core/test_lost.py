@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from commissioned import level, loop, run
-from ddeso_core.glitches import Bridge
+from ddeso_core.glitches import OutlierFilter
 from faulty_rigs import FAULTS, failing
 from plant_sim.gallery import RIGS, by_hand
 
@@ -49,7 +49,7 @@ def test_a_reference_out_of_reach_is_no_fault(wanted, gain):
 
 
 def bridged(y):
-    bridge = Bridge([12.0], [6.0])
+    bridge = OutlierFilter([12.0], [6.0])
     return np.array([bridge.take([0.0], [value])[0] for value in y]), bridge.count
 
 

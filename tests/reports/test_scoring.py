@@ -14,7 +14,7 @@ from ddeso_core import Signals
 from ddeso_core.actuators import Actuators
 from ddeso_core.actuators.load_map import LoadMap
 from ddeso_report import chatter, cycles, finding, loads, metrics, scoring
-from ddeso_report.timeline import Outlook, Timeline
+from ddeso_report.timeline import LoadPrediction, Timeline
 
 
 def line(y, reference, **known):
@@ -102,7 +102,7 @@ def test_only_a_quick_to_and_fro_is_chatter(period, chatters):
 
 def test_a_tone_that_has_gone_is_told_and_a_passing_one_is_not():
     tones = [[(0, 0.1, 0.5)] * (k < 500) + [(0, 0.3, 0.1)] * (k < 40) for k in range(1000)]
-    outlooks = [Outlook(k, [0.001 * (k > 900)], tones[k]) for k in range(0, 1000, 8)]
+    outlooks = [LoadPrediction(k, [0.001 * (k > 900)], tones[k]) for k in range(0, 1000, 8)]
     run = line(np.zeros(1000), np.zeros(1000), outlooks=outlooks, load=np.zeros((1000, 1)))
     assert loads.found(run) == [
         "A periodic load on u1 was found at 1.59 Hz, with an amplitude of 0.5, for 50% of the "

@@ -11,7 +11,7 @@ import pytest
 from ddeso_msgs.msg import Actuator, Command, Document, Estimate, Load, Reference
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from ddeso_core.actuators import Actuators, Band, Chain, Change, Friction
+from ddeso_core.actuators import Actuators, Chain, Change, DeadZone, Friction
 from ddeso_core.actuators.load_map import LoadMap
 from ddeso_rig.messages import Deadlines
 from ddeso_scope import history
@@ -75,7 +75,7 @@ def test_malformed_messages_leave_gaps_and_valid_json(view):
 def test_the_actuator_is_drawn_through_its_edges_and_either_side_of_its_friction(view):
     plain = {field.name: 1 for field in dataclasses.fields(Friction)}
     friction = Friction(**plain | {"level": 0.1, "output": 0})
-    parts = Actuators([Chain([Band(-0.2, 0.3), friction])]).flattened()
+    parts = Actuators([Chain([DeadZone(-0.2, 0.3), friction])]).flattened()
     fields = dict(zip(["inputs", "kinds", "counts", "values"], parts, strict=True))
     view.on_actuator(Actuator(run=1, **fields))
     feed(view, range(3))

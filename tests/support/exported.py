@@ -114,7 +114,7 @@ def python_step(model, config):
         warnings.simplefilter("ignore", UnstableTuningWarning)
         plain = configs.changed(config, {"observer.learn_repeats": False})  # which C has not
         own = configs.build_loop(plain, model, engaged=False)
-    bridge = configs.build_bridge(config)
+    bridge = configs.build_outlier_filter(config)
     low, high = config.guard.output_limits or (-np.inf, np.inf)
 
     def step(u, y, reference):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ddeso_core import Controller, Observer, identify
 from plant_sim.amplifier import amplifier as amplifier_dynamics
-from plant_sim.dead_zones import ActuatorMap, Band
+from plant_sim.dead_zones import ActuatorMap, DeadZone
 from plant_sim.linear import LinearDynamics
 from plant_sim.plant import Actuator, Plant
 from plant_sim.torsion import TorsionRig
@@ -27,7 +27,7 @@ DROP_OFF = slice(240, 400)  # the amplifier's steps from 0.6 to 1.0 ms
 
 def actuator(*bands, load=0.0):
     """One `(lower, upper)` or `(lower, upper, lower_slope, upper_slope)` per input."""
-    return Actuator(ActuatorMap(Band(*band) for band in bands), load)
+    return Actuator(ActuatorMap(DeadZone(*band) for band in bands), load)
 
 
 def torsion(band=BAND, *, load=0.0, changes=None, resolution=COUNT, noise=0.0, seed=0, **mechanics):

@@ -26,7 +26,7 @@ from ddeso_core import (
 )
 from ddeso_core.arrays import Array
 from ddeso_core.team import model as team_model
-from ddeso_report.timeline import Outlook
+from ddeso_report.timeline import LoadPrediction
 from ddeso_rig.follower import plant_signals
 from ddeso_rig.messages import LIVE_REFERENCE
 
@@ -98,7 +98,7 @@ class Run:
     """The observer's messages on the actuators."""
     load: Any = None
     """The same on periodic loads and drifts."""
-    outlooks: list[Outlook] = field(default_factory=list)
+    outlooks: list[LoadPrediction] = field(default_factory=list)
     """The gist of all those messages."""
     live: dict[int, Array] = field(default_factory=dict)
     """A live reference's values, by the `elapsed` from which they held. Empty ones end it."""
@@ -128,7 +128,9 @@ class Run:
             tones = zip(
                 map(int, message.inputs), map(float, message.frequency), sizes, strict=False
             )
-            self.outlooks.append(Outlook(message.step, [*map(float, message.slope)], [*tones]))
+            self.outlooks.append(
+                LoadPrediction(message.step, [*map(float, message.slope)], [*tones])
+            )
         else:
             self.state, self.reason = message.state, message.reason
 

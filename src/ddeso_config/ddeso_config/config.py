@@ -31,7 +31,7 @@ from ddeso_core.arrays import limit_pair
 from ddeso_core.control.monitor import FaultMonitor
 from ddeso_core.control.pid import PID, Pid
 from ddeso_core.errors import suggest, too_new
-from ddeso_core.glitches import Bridge
+from ddeso_core.glitches import OutlierFilter
 
 
 def shipped() -> dict[str, Path]:
@@ -293,12 +293,12 @@ def build_loop(config: Config, model: Model, *, engaged: bool = True) -> Loop:
     return Loop(model, **arguments, stop_when_lost=stops, safe_input=safe, engage_at=engage_at)
 
 
-def build_bridge(config: Config) -> Bridge | None:
+def build_outlier_filter(config: Config) -> OutlierFilter | None:
     """What bridges wild readings, unless the configuration turns that off."""
     guard, signals = config.guard, config.signals
     inputs = limit_pair(guard.input_limits, len(signals.inputs), "guard.input_limits")
     outputs = limit_pair(guard.output_limits, len(signals.outputs), "guard.output_limits")
-    return Bridge.within(inputs, outputs) if guard.bridge_glitches else None
+    return OutlierFilter.within(inputs, outputs) if guard.bridge_glitches else None
 
 
 def for_excitation(config: Config) -> Config:

@@ -9,11 +9,11 @@ from ddeso_core.arrays import Array
 
 SURPRISE = 5.0  # times the sharpest bend that the output has lately made, or the input explains
 OF_LIMITS, OF_TRAVEL = 0.01, 0.02  # a reading that is off by less than these shares is never wild
-FORGETS, FADES = 0.995, 0.95  # in a step: of a bend, and of a move of the input
+FORGETTING, FADES = 0.995, 0.95  # in a step: of a bend, and of a move of the input
 LEARNING = 30  # steps without bridging: at the start, and after an input moves as never before
 
 
-class Bridge:
+class OutlierFilter:
     """A reading that is far off its output's course is replaced by that course, but only once.
 
     If the next reading is back on course, the wild one is counted. If it is not, the output has
@@ -38,7 +38,7 @@ class Bridge:
         self.reset()
 
     @classmethod
-    def within(cls, inputs: tuple[Array, Array], outputs: tuple[Array, Array]) -> "Bridge":
+    def within(cls, inputs: tuple[Array, Array], outputs: tuple[Array, Array]) -> "OutlierFilter":
         """For these limits, each `(lower, upper)`."""
         spans = np.ptp(inputs, axis=0)
         spans = np.where(np.isfinite(spans) & (spans > 0), spans, 1)
@@ -66,7 +66,7 @@ class Bridge:
         for j, own in enumerate(self._outputs):
             value, course = y[j], 2 * own.last - own.before
             bend = abs(value - course) if self._seen > 2 else 0.0
-            own.lately *= FORGETS
+            own.lately *= FORGETTING
             if bend > own.lately or own.held:
                 share = activity / self._largest_move if activity else 0.0
                 floor = max(self.floors[j], OF_TRAVEL * (own.high - own.low))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ddeso_core import ConfigError, Model, glitches
-from ddeso_core.actuators import KINDS, Band, GainMap, LoadMap
+from ddeso_core.actuators import KINDS, DeadZone, GainMap, LoadMap
 from ddeso_core.actuators import kind as parts_kind
 from ddeso_core.actuators.kind import MotionPart, Shape
 from ddeso_core.arrays import Array
@@ -76,7 +76,7 @@ def describe(data: Data, model: Model, settings: Settings) -> None:
 
 def _parts(data: Data, model: Model, learned: bool) -> None:
     chains = model.actuator
-    present = [k for k in KINDS if k != Band.name and any(k in c.parts for c in chains)]
+    present = [k for k in KINDS if k != DeadZone.name and any(k in c.parts for c in chains)]
     # In the other modes, only the guard needs them, and only those that have no memory.
     watched = [k for k in present if data["WATCHED"] and not issubclass(KINDS[k], MotionPart)]
     used = present if learned else watched
@@ -135,7 +135,7 @@ def _parking(data: Data, model: Model) -> None:
         [parking.HoldConstants.of(model, i) for i in range(model.inputs)],
     )
     sticks = [hold.sticks for hold in holds]
-    flawed = [bool(chain.without(Band).parts) for chain in chains]
+    flawed = [bool(chain.without(DeadZone).parts) for chain in chains]
     data.table("rest_tolerance", model.rest_tolerance, "The least error that each sensor shows.")
     data.table("least_load", [hold.least for hold in holds], "A sum of inputs that shows a load.")
     data.table("stays_put", [hold.stays for hold in holds], "Whether the rig stops by itself.")
@@ -150,7 +150,7 @@ def _headings(data: Data, model: Model) -> None:
     # An input without a drag never uses its entries.
     anyone = next(chain.motion_parts[0] for chain in model.actuator if chain.motion_parts)
     parts = [(chain.motion_parts or [anyone])[0] for chain in model.actuator]
-    each = [heading.HeadingConstants.of(model, i, part) for i, part in enumerate(parts)]
+    each = [heading.DirectionConstants.of(model, i, part) for i, part in enumerate(parts)]
     gain = on_history(model, np.array([own.on_x for own in each]))
     data.table("speed_gain", gain, "From the history to the predicted speed.")
     for name, records, field, meaning in (

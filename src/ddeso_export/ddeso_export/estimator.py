@@ -19,7 +19,7 @@ PLACES: dict[type[terms.Term], int] = {
     terms.Play: 1,
     terms.Resistance: 2,
     terms.Inertia: 4,
-    terms.DeadZone: 5,
+    terms.DeadZoneEdges: 5,
     terms.Drift: 7,
 }
 

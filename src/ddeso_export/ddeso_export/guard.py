@@ -6,7 +6,7 @@ from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import Model
 from ddeso_core.arrays import limit_pair
-from ddeso_core.estimation.watch import WatchConstants
+from ddeso_core.estimation.watch import DetectorConstants
 from ddeso_export.settings import Settings
 from ddeso_export.tables import Data
 
@@ -15,7 +15,7 @@ def describe(data: Data, model: Model, config: Config, settings: Settings) -> No
     """Adds its sizes and tables to `data`."""
     outputs = limit_pair(config.guard.output_limits, model.outputs, "guard.output_limits")
     data.table("guard_limits", outputs, "An output beyond these stops the loop.")
-    bridge, limits = configs.build_bridge(config), settings.tuning.input_limits
+    bridge, limits = configs.build_outlier_filter(config), settings.tuning.input_limits
     data.size("BRIDGES", bridge is not None, "whether a lone wild reading is bridged")
     if bridge:
         data.table("per_range", bridge.scales, "One over each input's range.")
@@ -23,7 +23,9 @@ def describe(data: Data, model: Model, config: Config, settings: Settings) -> No
     safe = np.clip(settings.safe_input, *limits)
     controlled = settings.law.controlled
     own = (
-        WatchConstants.of(model, limits, safe, controlled) if config.guard.stop_when_lost else None
+        DetectorConstants.of(model, limits, safe, controlled)
+        if config.guard.stop_when_lost
+        else None
     )
     data.size("WATCHED", own.mean.shape[1] if own else 0, "samples that show a lost rig, or 0")
     data.size("PATIENCE", own.patience if own else 0, "steps of suspicion, and then of a test")

@@ -13,11 +13,13 @@ def describe(data: Data, model: Model, law: Law) -> None:
     """Adds their sizes and tables to `data`."""
     own = law.rejection
     data.size("TESTS", len(own.tests) if own else 0, "for a change of the load")
-    data.size("ALERT", own.alert if own else 0, "steps for which one makes the loop brisk")
+    data.size("ALERT", own.alert if own else 0, "steps for which one makes the gain high")
     if own:
         rows = np.zeros((model.inputs + len(own.tests), law.programme.layout.size))
-        rows[:, law.programme.layout.state] = np.vstack([own.brisk, own.tests])
-        data.table("gate_gain", on_history(model, rows), "The brisk correction, then the tests.")
+        rows[:, law.programme.layout.state] = np.vstack([own.high_gain, own.tests])
+        data.table(
+            "gate_gain", on_history(model, rows), "The high-gain correction, then the tests."
+        )
         data.table("doubt", own.doubts.sum(axis=1), "What a unit of move raises their bar to.")
 
 

@@ -14,7 +14,7 @@ from ddeso_core import DdesoError, Signals
 from ddeso_core.arrays import Array
 
 
-class Outlook(NamedTuple):
+class LoadPrediction(NamedTuple):
     """What the observer foresaw of the load, from one step until the next such record."""
 
     step: int
@@ -71,7 +71,7 @@ class Timeline:
     """A sentence for each input: its actuator as the observer knew it at the end."""
     load: Array = field(default_factory=lambda: np.zeros((0, 0)))
     """`(steps, inputs)`: the whole estimated load."""
-    outlooks: Sequence[Outlook] = ()
+    outlooks: Sequence[LoadPrediction] = ()
     input_limits: Array | None = None
     """`(2, inputs)`: the narrower of the controller's and the guard's, at the end."""
     saturated: Array | None = None

@@ -77,7 +77,7 @@ class DriveLoop:
         self.samples: deque[Sample] = deque(maxlen=BACKLOG)
         self._config, self._board, self._clock, self.wake = config, board, clock, wake
         self._shafts = [ShaftLimits(config, shaft) for shaft in board.shafts]
-        self._bridge = configs.build_bridge(config)
+        self._bridge = configs.build_outlier_filter(config)
         self._thread: threading.Thread | None = None
         self._awake, self._ticked = None if clock.simulated else Awake(), time.perf_counter()
         self._reminder = 0.0

@@ -11,7 +11,7 @@ from ddeso_config.schema import Config
 from ddeso_core import Command, Estimate, Observer
 from ddeso_core.actuators import Actuators
 from ddeso_core.arrays import Array
-from ddeso_core.estimation.loads import Outlook
+from ddeso_core.estimation.loads import LoadPrediction
 from ddeso_rig.drive import Sample
 from ddeso_rig.follower import Follower
 from ddeso_rig.guard import HOLDING, RUNNING
@@ -85,7 +85,7 @@ class Estimates:
         """For a new observer, whose actuators must be announced again."""
         self._shown: tuple[Any, Any] = (None, None)
         self._announced: Actuators | None = None
-        self._outlook: Outlook | None = None
+        self._outlook: LoadPrediction | None = None
 
     def take(self, stamp: Any, at: Follower, observer: Observer, estimate: Estimate) -> Sent:
         """The estimate for the step that `at` has reached, after any news of what lies ahead."""

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ddeso_core import ConfigError, DataError, files
-from ddeso_core.actuators import Actuators, Band, Chain
+from ddeso_core.actuators import Actuators, Chain, DeadZone
 from ddeso_core.actuators.change import in_words
 from ddeso_core.arrays import Array, limit_pair
 from ddeso_core.estimation.filter_bank import BLOCK
-from ddeso_core.estimation.loads import Outlook
+from ddeso_core.estimation.loads import LoadPrediction
 from ddeso_scope.history import History
 
 CURVE_POINTS = 121
@@ -71,10 +71,10 @@ def of_inputs(
     for pair in limits:
         with suppress(ConfigError):  # those of another run
             allowed = np.clip(allowed.T, *limit_pair(pair, inputs, "")).T
-    outlook = Outlook((0.0,) * inputs, (0.0,) * inputs, ())
+    outlook = LoadPrediction((0.0,) * inputs, (0.0,) * inputs, ())
     if load is not None and history.newest <= load.step + STALE:
         with suppress(DataError):
-            outlook = Outlook.read(load, inputs)
+            outlook = LoadPrediction.read(load, inputs)
     try:
         return [
             _curve(chain, applied[i], allowed[i])
@@ -102,7 +102,7 @@ def _without_load(chain: Chain) -> Chain:
 def _curve(chain: Chain, applied: Array, allowed: Array) -> dict[str, Any]:
     """The effective input over the commands in use and a whole dead zone, within the limits."""
     band, friction = chain.band, chain.friction.level if chain.friction else 0.0
-    edges = [] if band == Band() else [band.lower, band.upper]
+    edges = [] if band == DeadZone() else [band.lower, band.upper]
     used = [x for x in applied.tolist() if abs(x) < 1e100]
     places = [*used, *np.clip(edges, *allowed)] or [np.clip(0.0, *allowed)]
     margin = MARGIN * (max(places) - min(places)) or 1.0
@@ -115,7 +115,7 @@ def _curve(chain: Chain, applied: Array, allowed: Array) -> dict[str, Any]:
     return {"u": listed(u), "lines": listed(np.array(lines))}
 
 
-def _load(history: History, index: int, chain: Chain, outlook: Outlook) -> dict[str, Any]:
+def _load(history: History, index: int, chain: Chain, outlook: LoadPrediction) -> dict[str, Any]:
     """The parts of one input's load as phrases, the largest tone first; and its map, if any."""
     signals, sample_time = history.signals, history.sample_time
     unit = signals.input_units[index]

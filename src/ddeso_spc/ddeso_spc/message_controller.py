@@ -18,12 +18,12 @@ from ddeso_core import (
     Model,
     UnstableTuningWarning,
 )
-from ddeso_core.actuators import Actuators, Band
+from ddeso_core.actuators import Actuators, DeadZone
 from ddeso_core.arrays import Array
 from ddeso_core.control.monitor import FaultMonitor
 from ddeso_core.control.pid import Pid, is_pid
 from ddeso_core.errors import warnings_as_text
-from ddeso_core.estimation.loads import Outlook
+from ddeso_core.estimation.loads import LoadPrediction
 from ddeso_rig.follower import Follower
 from ddeso_rig.transcript import Commands
 
@@ -62,7 +62,7 @@ class MessageController:
         self._columns: tuple[Any, ...] = ()
         self._fitted = self._base = model.actuator
         self._announced: list[tuple[int, int, Actuators]] = []
-        self._outlooks: deque[tuple[tuple[int, int], int, Outlook]] = deque(maxlen=OUTLOOKS)
+        self._outlooks: deque[tuple[tuple[int, int], int, LoadPrediction]] = deque(maxlen=OUTLOOKS)
 
     @property
     def controller(self) -> Controller | Pid:
@@ -81,7 +81,7 @@ class MessageController:
 
     def note_load(self, message: Any) -> None:
         """Takes a `Load` message. Raises DataError if it is for another model."""
-        outlook = Outlook.read(message, len(self._fitted))
+        outlook = LoadPrediction.read(message, len(self._fitted))
         self._outlooks.append(((message.started_at, message.unbroken_since), message.step, outlook))
 
     def note(self, message: Any) -> None:
@@ -178,7 +178,7 @@ class MessageController:
             if started_at == message.started_at and step <= message.step:
                 base = actuators
         if columns != self._columns or base is not self._base:
-            bands = [Band(*row) for row in zip(*columns, strict=True)]
+            bands = [DeadZone(*row) for row in zip(*columns, strict=True)]
             if len(bands) != len(base):
                 raise DataError(f"The estimate is for {len(bands)} inputs, not {len(base)}.")
             self._actuator = Actuators(c.with_part(b) for c, b in zip(base, bands, strict=True))

@@ -132,7 +132,7 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--config", required=True, help="gives the limits and the step")
     sub.add_argument("--out", metavar="FILE", required=True, help="the configuration to write")
     sub.add_argument(
-        "--settling-time", metavar="S", type=_positive, help="default: the fastest calm tuning"
+        "--settling-time", metavar="S", type=_positive, help="default: the fastest robust tuning"
     )
     settings(sub)
 

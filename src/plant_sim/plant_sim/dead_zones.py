@@ -5,19 +5,19 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ddeso_core.actuators import Actuators, Band, Chain
+from ddeso_core.actuators import Actuators, Chain, DeadZone
 from ddeso_core.arrays import Array
 
-__all__ = ["ActuatorMap", "Band"]
+__all__ = ["ActuatorMap", "DeadZone"]
 
 
-class ActuatorMap(tuple[Band, ...]):
-    """One `Band` per input."""
+class ActuatorMap(tuple[DeadZone, ...]):
+    """One `DeadZone` per input."""
 
     @classmethod
     def from_columns(cls, *columns: Iterable[float]) -> "ActuatorMap":
-        """From one sequence per field of `Band`, each with one value per input."""
-        return cls(Band(*map(float, row)) for row in zip(*columns, strict=True))
+        """From one sequence per field of `DeadZone`, each with one value per input."""
+        return cls(DeadZone(*map(float, row)) for row in zip(*columns, strict=True))
 
     @classmethod
     def band(cls, lower: ArrayLike, upper: ArrayLike) -> "ActuatorMap":

@@ -1,7 +1,7 @@
 """The kinds of actuator, one in each file. `chain.KINDS` lists them."""
 
 from ddeso_core.actuators.backlash import Backlash
-from ddeso_core.actuators.band import Band
+from ddeso_core.actuators.band import DeadZone
 from ddeso_core.actuators.chain import KINDS, Actuators, Chain
 from ddeso_core.actuators.change import Change
 from ddeso_core.actuators.curve import Curve
@@ -13,10 +13,10 @@ __all__ = [
     "KINDS",
     "Actuators",
     "Backlash",
-    "Band",
     "Chain",
     "Change",
     "Curve",
+    "DeadZone",
     "Friction",
     "GainMap",
     "LoadMap",

@@ -11,14 +11,14 @@ from typing import ClassVar
 import numpy as np
 
 from ddeso_core.actuators import masses
-from ddeso_core.actuators.band import Band
+from ddeso_core.actuators.band import DeadZone
 from ddeso_core.actuators.kind import (
     Chain,
+    Compensator,
     Evidence,
     Motion,
     MotionPart,
     Mover,
-    Pusher,
     Range,
     with_error,
 )
@@ -80,7 +80,7 @@ class Backlash(MotionPart):
     def mover(self) -> Mover:
         return _Gear(self)
 
-    def pusher(self) -> Pusher:
+    def compensator(self) -> Compensator:
         return _Crossing()
 
     @classmethod
@@ -94,7 +94,7 @@ class Backlash(MotionPart):
     def guesses(cls, chain: Chain, evidence: Evidence) -> list[Chain]:
         """The motor is slow to cross the gap at a small input, which a band may have mimicked."""
         found = []
-        for start in dict.fromkeys([chain, chain if chain.curve else chain.without(Band)]):
+        for start in dict.fromkeys([chain, chain if chain.curve else chain.without(DeadZone)]):
             v = start.shape(evidence.u)
             fits = masses.fitted(v, evidence.y)
             lag, load = (fits[-1].lag, fits[-1].load) if fits else (3.0, float(v.mean()))
@@ -150,7 +150,7 @@ class _Gear(Mover):
         load_ease, motor_ease = 1 / (load_mass + part.drag), 1 / (motor_mass + 1 - part.drag)
         load_keep, motor_keep = load_mass * load_ease, motor_mass * motor_ease
         share = load_ease / (load_ease + motor_ease)
-        (motor, load, gap), felt = self._state, []
+        (motor, load, gap), effective = self._state, []
         for force in forces:
             motor, before, load = motor_keep * motor + motor_ease * force, load, load_keep * load
             gap += motor - load
@@ -159,12 +159,12 @@ class _Gear(Mover):
                 gap -= excess
                 load += share * excess
                 motor -= (1 - share) * excess
-            felt.append(load + lag * (load - before))
+            effective.append(load + lag * (load - before))
         self._state = (motor, load, gap)
-        return felt
+        return effective
 
 
-class _Crossing(Pusher):
+class _Crossing(Compensator):
     """Makes the load follow a rigid gear, which is all that the controller knows of.
 
     It runs both gears beside the rig. Speeds and places count from the rigid gear's. Once the load

@@ -17,7 +17,7 @@ NEAR_ZERO = 0.1  # of the input's range
 
 
 @dataclass(frozen=True)
-class Band(Shape):
+class DeadZone(Shape):
     """No effect between the edges, and a straight line outside each. Edges are in input units."""
 
     name: ClassVar[str] = "band"
@@ -92,7 +92,7 @@ class Band(Shape):
             {UPPER_SLOPE: Range(0.1, 1.9, 1.0)} if len(free) == 2 and not chain.curve else {}
         )
 
-    def adjusted(self, changes: dict[int, float]) -> Band:
+    def adjusted(self, changes: dict[int, float]) -> DeadZone:
         """Only the ratio of the slopes shows, so their mean stays one."""
         band = super().adjusted(changes)
         return replace(band, lower=min(band.lower, band.upper), lower_slope=2 - band.upper_slope)

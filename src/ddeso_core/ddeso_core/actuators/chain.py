@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ddeso_core.actuators.backlash import Backlash
-from ddeso_core.actuators.band import Band
+from ddeso_core.actuators.band import DeadZone
 from ddeso_core.actuators.change import Change
 from ddeso_core.actuators.curve import Curve
 from ddeso_core.actuators.friction import Friction
@@ -19,7 +19,7 @@ from ddeso_core.errors import DataError
 
 # Every kind, from the command to the load. The shapes come first.
 KINDS: dict[str, type[Part]] = {
-    kind.name: kind for kind in (Band, Curve, GainMap, Change, LoadMap, Friction, Backlash)
+    kind.name: kind for kind in (DeadZone, Curve, GainMap, Change, LoadMap, Friction, Backlash)
 }
 FITTED = {name: kind for name, kind in KINDS.items() if kind is not Change}
 
@@ -29,7 +29,7 @@ class Chain:
 
     Attributes:
         parts: by the kind's name, in order. It is empty for a flawless actuator.
-        band: the dead zone, which is `Band()` if there is none.
+        band: the dead zone, which is `DeadZone()` if there is none.
         curve, gain, change, load, friction, backlash: those parts, or None.
         motion_parts: the parts that follow the motion.
         effective: the value of the shapes, which have no memory, at one command.
@@ -39,9 +39,9 @@ class Chain:
     def __init__(self, parts: Iterable[Part] = ()) -> None:
         given = {part.name: part for part in parts}
         self.parts: dict[str, Any] = {
-            name: given[name] for name in KINDS if name in given and given[name] != Band()
+            name: given[name] for name in KINDS if name in given and given[name] != DeadZone()
         }
-        self.band: Band = self.parts.get(Band.name, Band())
+        self.band: DeadZone = self.parts.get(DeadZone.name, DeadZone())
         self.curve: Curve | None = self.parts.get(Curve.name)
         self.gain: GainMap | None = self.parts.get(GainMap.name)
         self.change: Change | None = self.parts.get(Change.name)

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ddeso_core.actuators.band import Band, corners, ramps
+from ddeso_core.actuators.band import DeadZone, corners, ramps
 from ddeso_core.actuators.kind import Chain, Evidence, Range, Shape, with_error
 from ddeso_core.arrays import Array
 
@@ -76,11 +76,11 @@ class Curve(Shape):
         if count < 4:
             return []
         at, band = corners(evidence.levels, count), chain.band
-        if band != Band():
+        if band != DeadZone():
             clear = np.abs(at[1:-1, None] - [band.lower, band.upper]).min(axis=1) > np.ptp(at) / 99
             edges = np.clip([band.lower, band.middle, band.upper], at[0], at[-1])
             at = np.unique([at[0], *at[1:-1][clear], *edges, at[-1]])
-        return [chain.reshaped(Band(), _through(at, chain.shape(at)))]
+        return [chain.reshaped(DeadZone(), _through(at, chain.shape(at)))]
 
     def ranges(self, chain: Chain, evidence: Evidence) -> dict[int, Range]:
         """Each output but one stands for the rise of the line that ends in it.
@@ -193,7 +193,7 @@ def _steepness(at: Array, slopes: Array) -> float:
     return float(np.interp(0.8 * rise[-1], rise, slopes[order]))
 
 
-def _flat_stretch(at: Array, slopes: Array) -> Band | None:
+def _flat_stretch(at: Array, slopes: Array) -> DeadZone | None:
     """The flattest stretch that has a steep one above it, if it is dead or nearly so."""
     steep = np.flatnonzero(slopes > 0.7)
     start = steep[0] if at[0] < -0.1 * np.ptp(at) else 0
@@ -201,9 +201,9 @@ def _flat_stretch(at: Array, slopes: Array) -> Band | None:
     if slopes[i] > 0.5:
         return None
     if slopes[i] > FLAT:
-        return Band(*(float(at[i] + share * (at[i + 1] - at[i])) for share in (0.4, 0.6)))
+        return DeadZone(*(float(at[i] + share * (at[i + 1] - at[i])) for share in (0.4, 0.6)))
     while i > 0 and slopes[i - 1] < FLAT:
         i -= 1
     while slopes[j + 1] < FLAT:
         j += 1
-    return Band(float(at[i]), float(at[j + 1]))
+    return DeadZone(float(at[i]), float(at[j + 1]))

@@ -10,14 +10,14 @@ from typing import ClassVar
 import numpy as np
 
 from ddeso_core.actuators import masses
-from ddeso_core.actuators.band import Band
+from ddeso_core.actuators.band import DeadZone
 from ddeso_core.actuators.kind import (
     Chain,
+    Compensator,
     Evidence,
     Motion,
     MotionPart,
     Mover,
-    Pusher,
     Range,
     with_error,
 )
@@ -103,7 +103,7 @@ class Friction(MotionPart):
     def mover(self) -> Mover:
         return _Mass(self)
 
-    def pusher(self) -> Pusher:
+    def compensator(self) -> Compensator:
         return _Push()
 
     @classmethod
@@ -121,8 +121,8 @@ class Friction(MotionPart):
         half = (band.upper - band.lower) / 2
         starts = [(chain, 0.0)]
         if half and not chain.curve:
-            narrow = Band(band.lower + half / 2, band.upper - half / 2)
-            starts = [(chain.without(Band), half), (chain.with_part(narrow), half / 2)]
+            narrow = DeadZone(band.lower + half / 2, band.upper - half / 2)
+            starts = [(chain.without(DeadZone), half), (chain.with_part(narrow), half / 2)]
         for start, share in starts:
             v = start.shape(evidence.u)
             fits = masses.fitted(v, y)
@@ -259,7 +259,7 @@ class _Mass(Mover):
         ) / 3
 
 
-class _Push(Pusher):
+class _Push(Compensator):
     """Pushes by the friction of sliding, and by that of breakaway for a sample to get going.
 
     A push that is too large keeps the rig swinging around its set-point, so it eases off there.

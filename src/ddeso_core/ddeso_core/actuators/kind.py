@@ -168,7 +168,7 @@ class Motion:
     tolerance: float = 0.0
 
 
-class Pusher:
+class Compensator:
     """The state of such a part's compensation.
 
     Attributes:
@@ -236,7 +236,7 @@ class MotionPart(Part):
         """A simulation of the part, at rest."""
         raise NotImplementedError
 
-    def pusher(self) -> Pusher:
+    def compensator(self) -> Compensator:
         """Its compensation, at rest."""
         raise NotImplementedError
 

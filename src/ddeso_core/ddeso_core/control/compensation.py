@@ -6,8 +6,8 @@ from operator import add
 
 from ddeso_core.actuators import Actuators
 from ddeso_core.arrays import Array
-from ddeso_core.control.heading import Heading, predicted_around
-from ddeso_core.control.needs import Located, Needs
+from ddeso_core.control.heading import Direction, predicted_around
+from ddeso_core.control.needs import Feedforward, Located
 from ddeso_core.control.parking import Hold, Rest
 from ddeso_core.model import Model
 
@@ -35,14 +35,14 @@ class Compensation:
         self._moving = [
             (
                 i,
-                Heading(model, i, chain.motion_parts[0]),
-                [part.pusher() for part in chain.motion_parts],
+                Direction(model, i, chain.motion_parts[0]),
+                [part.compensator() for part in chain.motion_parts],
             )
             for i, chain in enumerate(model.actuator)
             if chain.motion_parts
         ]
         self._inputs, self._outputs = model.inputs, model.outputs
-        self._leading = any(pusher.leads for _, _, own in self._moving for pusher in own)
+        self._leading = any(compensator.leads for _, _, own in self._moving for compensator in own)
         self.reset()
 
     def reset(self) -> None:
@@ -57,7 +57,7 @@ class Compensation:
         """Stops pushing, because another mode has taken over."""
         self.pushes, self.gains = [0.0] * self._inputs, [1.0] * self._inputs
         self._pushing = self._varies = self._loaded = False
-        self._needs = [Needs() for _ in range(self._inputs)]
+        self._needs = [Feedforward() for _ in range(self._inputs)]
         self.leads = [0.0] * self._outputs if self._leading else []
 
     def start(self, actuators: Actuators, y: list[float], foreseen: Sequence[float]) -> None:
@@ -164,12 +164,12 @@ class Compensation:
             if not self._pushing:
                 heading.reset()
             motion, push = heading.update(x, move[i], wanted[i], self.rest.resting, i in held), 0.0
-            for pusher, part in zip(pushers, actuators[i].motion_parts, strict=False):
+            for compensator, part in zip(pushers, actuators[i].motion_parts, strict=False):
                 if not self._pushing:  # a rig that moves already gets its push: no bump
-                    wanted[i] -= pusher.start(part, motion)
-                push += pusher.push(part, motion)
-                if pusher.leads:
-                    self.leads[part.output] += pusher.lead
+                    wanted[i] -= compensator.start(part, motion)
+                push += compensator.push(part, motion)
+                if compensator.leads:
+                    self.leads[part.output] += compensator.lead
             self._needs[i].friction = push
         self._sum_up(actuators)
         for i, push in enumerate(self.pushes):

@@ -31,7 +31,7 @@ def predicted_around(model: Model, channel: int, output: int, delay: int) -> Arr
     return rows[min(delay, model.horizon - 1) :][:2]
 
 
-class HeadingConstants(NamedTuple):
+class DirectionConstants(NamedTuple):
     """What finding one input's motion needs.
 
     Attributes:
@@ -50,7 +50,7 @@ class HeadingConstants(NamedTuple):
     spring: float
 
     @classmethod
-    def of(cls, model: Model, channel: int, part: MotionPart) -> "HeadingConstants":
+    def of(cls, model: Model, channel: int, part: MotionPart) -> "DirectionConstants":
         """For the input of that number, whose motion `part` follows."""
         sign = 1.0 if part.gain > 0 else -1.0
         before, after = sign * predicted_around(model, channel, part.output, part.delay)
@@ -62,12 +62,12 @@ class HeadingConstants(NamedTuple):
         return cls(on_x, on_move, sure, sign, abs(part.gain), float(load[channel]), stiffness)
 
 
-class Heading:
+class Direction:
     """The motion of one input's mass, in the sample in which the next command acts."""
 
     def __init__(self, model: Model, channel: int, part: MotionPart) -> None:
         layout, outputs = Layout(model), model.outputs
-        own = HeadingConstants.of(model, channel, part)
+        own = DirectionConstants.of(model, channel, part)
         self._on_x, self._on_move, self._sure, self._sign, self._gain = own[:5]
         self._load, self._spring, self._of_speed = own.load, own.spring, bool(part.of_speed)
         self._tolerance = float(model.rest_tolerance[part.output])

@@ -54,7 +54,7 @@ class Law:
     def gains(self) -> list[Array]:
         """K of Δv = K ξ without limits: at rest, and then, if it differs, under a changing load."""
         gain = self.programme.state_gain(len(self.limits))
-        return [gain - self.rejection.brisk, gain] if self.rejection else [gain]
+        return [gain - self.rejection.high_gain, gain] if self.rejection else [gain]
 
     def clamped(self, wanted: list[float], applied: list[float]) -> Array:
         """The limits bind the command itself, the jump across the band included."""

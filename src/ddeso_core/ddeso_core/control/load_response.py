@@ -106,17 +106,19 @@ class LoadResponse:
         plant, change = model.low_order.transfer(z) * spans, (1 - 1 / z)[:, None, None]
         (on_v, on_y), (_, sees_y) = (frequency.on_signals(g, m, p, z) for g in (gain, rows))
         on_v, on_y = on_v * spans / spans[:, None], on_y / spans[:, None]
-        felt = np.linalg.inv(change * np.eye(m) - on_v - on_y @ plant)  # from a correction to v
-        start, seen = np.eye(m) + felt @ on_y @ plant, sees_y @ plant
-        self.sensitivity = Response(start, felt, seen)
-        self.outputs = Response(plant / change @ start, plant / change @ felt, seen)
+        effective = np.linalg.inv(
+            change * np.eye(m) - on_v - on_y @ plant
+        )  # from a correction to v
+        start, seen = np.eye(m) + effective @ on_y @ plant, sees_y @ plant
+        self.sensitivity = Response(start, effective, seen)
+        self.outputs = Response(plant / change @ start, plant / change @ effective, seen)
         # A law that leans on more than the model can foresee would chatter on the real rig.
         unforeseen = model.sensor_noise
         if model.dynamics:
             unforeseen = np.maximum(
                 unforeseen, np.linalg.norm(model.dynamics.spread, axis=1) * ~model.unmoved
             )
-        noise = Response(felt @ on_y * unforeseen, felt, sees_y * unforeseen)
+        noise = Response(effective @ on_y * unforeseen, effective, sees_y * unforeseen)
         self.noise, self._none = noise.scaled((len(z) * m) ** -0.5), np.zeros((m, len(rows)))
 
     def in_time(self, response: Array) -> Array:

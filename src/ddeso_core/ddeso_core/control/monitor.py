@@ -6,11 +6,11 @@ from numpy.typing import ArrayLike
 from ddeso_core.arrays import per_channel, sample
 from ddeso_core.control.controller import Command, Controller
 from ddeso_core.control.pid import Pid
-from ddeso_core.estimation.watch import Watch, WatchConstants
+from ddeso_core.estimation.watch import DetectorConstants, FaultDetector
 
 
 class FaultMonitor:
-    """Keeps a `Watch` for the controller's limits.
+    """Keeps a `FaultDetector` for the controller's limits.
 
     With compensation `off` or `paper` it lets a loop oscillate, as the paper's baselines do.
 
@@ -24,7 +24,7 @@ class FaultMonitor:
         self, controller: Controller | Pid, active: bool = True, safe: ArrayLike = 0.0
     ) -> None:
         self._controller = controller
-        self._watch: Watch | None = None
+        self._watch: FaultDetector | None = None
         self.retune(active, safe)
 
     def retune(self, active: bool, safe: ArrayLike) -> None:
@@ -37,8 +37,8 @@ class FaultMonitor:
             self._watch = None
         elif self._watch is None or not self._watch.verdict:
             swings = getattr(tuning, "compensation", "learned") == "learned"  # a PID has none
-            constants = WatchConstants.of(model, limits, self.safe_command, law.controlled)
-            self._watch = Watch(model, constants, swings)
+            constants = DetectorConstants.of(model, limits, self.safe_command, law.controlled)
+            self._watch = FaultDetector(model, constants, swings)
 
     def reset(self) -> None:
         """Starts afresh."""

@@ -10,7 +10,7 @@ Located = OutputMap | Change
 
 
 @dataclass(slots=True)
-class Needs:
+class Feedforward:
     """In the sample in which a command acts, and as the rig was in its records.
 
     Attributes:

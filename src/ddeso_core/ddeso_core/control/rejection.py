@@ -16,10 +16,10 @@ from ddeso_core.control.settings import Tuning
 from ddeso_core.identification.reduction import toeplitz
 from ddeso_core.model import Model
 
-JITTER = 0.05  # of an input's range: the noise in it, while the correction is brisk
+JITTER = 0.05  # of an input's range: the noise in it, while the gain is high
 MOST_WEIGHTS, FEWEST_AGES, MOST_AGES = 200, 8, 24  # the last two count each input's residuals
 OWN_MOVES = 0.25  # of a recent move: a change of the load that the model's error may explain
-SLIGHT = 0.015  # of an input's range: a smaller change of the load leaves the loop calm
+SLIGHT = 0.015  # of an input's range: a smaller change of the load leaves the gain low
 TESTS = 5  # for a step of each input's load, each for another time since the step
 SURE = 5.0  # standard deviations of such a test
 LOAD = 0.1  # of an input's range: a typical step of the load
@@ -36,7 +36,7 @@ class Rejection:
             applied. The others keep the plan from seeing limits that the loop will never meet.
         outputs: `(horizon * outputs, columns)`, what it and the load that it answers add to the
             planned outputs.
-        brisk: `(inputs, columns)`, the part of the first that is withheld while the residual is
+        high_gain: `(inputs, columns)`, the part of the first that is withheld while the residual is
             only noise. What is left comes as near to the bounds as it can without adding noise.
         tests: `(tests, columns)`. One that is beyond ±1 shows that the load has changed.
         doubts: `(inputs, columns)`, what that bar rises to with the newest move. It then fades.
@@ -45,21 +45,21 @@ class Rejection:
 
     moves: Array
     outputs: Array
-    brisk: Array
+    high_gain: Array
     tests: Array
     doubts: Array
     alert: int
 
     def rows(self, columns: Array) -> Array:
-        """`brisk`, `doubts` and `tests`, for a history in which their columns have these places."""
-        return np.vstack([self.brisk, self.doubts, self.tests])[:, np.argsort(columns)]
+        """`high_gain`, `doubts` and `tests`, for a history with their columns in these places."""
+        return np.vstack([self.high_gain, self.doubts, self.tests])[:, np.argsort(columns)]
 
 
 class Gate:
-    """Withholds the brisk part of the correction while no load changes."""
+    """Withholds the high-gain part of the correction while no load changes."""
 
     def __init__(self, rejection: Rejection, columns: Array) -> None:
-        self._inputs, self._alert = len(rejection.brisk), rejection.alert
+        self._inputs, self._alert = len(rejection.high_gain), rejection.alert
         self._rows = np.ascontiguousarray(rejection.rows(columns))
         self.reset()
 
@@ -147,16 +147,16 @@ def design(
     if not len(rows := residual(model, 1.0 * ((prices > 0) | damped))):
         return None
     response = LoadResponse(model, plan[:m], rows, spans, peak)
-    calm = brisk = response.quietest()
+    low_gain = high_gain = response.quietest()
     # Within its play a rig does not answer, which looks like a load.
     if not (model.backlash.any() or damped.any()):
-        brisk = response.quickest(prices, JITTER)
-    later, outputs = _later(model, response, brisk, plan, rows, spans)
-    calm, brisk = (spans[:, None] * weights @ rows for weights in (calm, brisk))
+        high_gain = response.quickest(prices, JITTER)
+    later, outputs = _later(model, response, high_gain, plan, rows, spans)
+    low_gain, high_gain = (spans[:, None] * weights @ rows for weights in (low_gain, high_gain))
     doubts = np.eye(m, len(plan.T), (model.past - 1) * m) * OWN_MOVES / (SLIGHT * spans[:, None])
     depth = model.past - model.delay
-    moves, tests = np.vstack([brisk, later[m:]]), _tests(model, rows, spans)
-    return Rejection(moves, outputs, brisk - calm, tests, doubts, depth // 2 + 1)
+    moves, tests = np.vstack([high_gain, later[m:]]), _tests(model, rows, spans)
+    return Rejection(moves, outputs, high_gain - low_gain, tests, doubts, depth // 2 + 1)
 
 
 def _later(

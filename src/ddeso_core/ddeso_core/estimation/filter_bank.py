@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddeso_core.arrays import Array
-from ddeso_core.estimation.meter import Meter
+from ddeso_core.estimation.meter import DisturbanceObserver
 from ddeso_core.model import Model
 
 BLOCK = 8  # steps that are taken at once
@@ -55,7 +55,7 @@ class FilterBank(NamedTuple):
         same_scale: for each pair of those, whether they are of one time scale.
     """
 
-    meter: Meter
+    meter: DisturbanceObserver
     rows: list[Row]
     on_commands: Array
     on_outputs: Array
@@ -72,7 +72,7 @@ class FilterBank(NamedTuple):
     @classmethod
     def of(cls, model: Model) -> "FilterBank":
         """It depends on the model alone."""
-        meter = Meter.of(model, NOISE * spans(model))
+        meter = DisturbanceObserver.of(model, NOISE * spans(model))
         steps = meter.on_inputs.shape[1]
         width = steps - model.delay
         unit, weighed, weights = min(max(round(width / UNIT), 1), LONGEST_UNIT), [], []

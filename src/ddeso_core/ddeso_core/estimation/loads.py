@@ -8,7 +8,7 @@ import numpy as np
 from ddeso_core.errors import DataError
 
 
-class Outlook(NamedTuple):
+class LoadPrediction(NamedTuple):
     """Each input's load at the command of step k: level + slope · k + Σ Re(size · exp(i ω k)).
 
     Attributes:
@@ -20,7 +20,7 @@ class Outlook(NamedTuple):
     tones: tuple[tuple[int, float, complex], ...]
 
     @classmethod
-    def read(cls, message: Any, inputs: int) -> "Outlook":
+    def read(cls, message: Any, inputs: int) -> "LoadPrediction":
         """Of a `Load` message. Raises DataError unless it is whole, and for so many inputs."""
         columns = message.inputs, message.frequency, message.cosine, message.sine
         fits = len(message.level) == len(message.slope) == inputs > max(message.inputs, default=0)

@@ -11,10 +11,10 @@ from ddeso_core.model import Model
 
 LONGEST = 60  # samples beyond the model's order, unless its past is longer
 # Each loop asks for the same ones again, and tuning builds many loops.
-_METERS: WeakKeyDictionary[Model, dict[int, "Meter"]] = WeakKeyDictionary()
+_OBSERVERS: WeakKeyDictionary[Model, dict[int, "DisturbanceObserver"]] = WeakKeyDictionary()
 
 
-class Meter(NamedTuple):
+class DisturbanceObserver(NamedTuple):
     """load = on_inputs · v + on_outputs · y, over steps that each hold v(k-1) and y(k).
 
     Attributes:
@@ -28,7 +28,7 @@ class Meter(NamedTuple):
     noise: Array
 
     @classmethod
-    def of(cls, model: Model, allowed: Array) -> "Meter":
+    def of(cls, model: Model, allowed: Array) -> "DisturbanceObserver":
         """The shortest whose noise is within `allowed` `(inputs,)`, if any is."""
         least = model.delay + len(model.low_order.a) // model.outputs + 1
         steps, most = least, max(least + LONGEST, model.past)
@@ -40,15 +40,15 @@ class Meter(NamedTuple):
             steps += 1 + (steps - model.delay) // 8
 
     @classmethod
-    def over(cls, model: Model, steps: int) -> "Meter":
+    def over(cls, model: Model, steps: int) -> "DisturbanceObserver":
         """Least squares for an unknown state and a constant load."""
-        known = _METERS.setdefault(model, {})
+        known = _OBSERVERS.setdefault(model, {})
         if steps not in known:
             known[steps] = cls._solved(model, steps)
         return known[steps]
 
     @classmethod
-    def _solved(cls, model: Model, steps: int) -> "Meter":
+    def _solved(cls, model: Model, steps: int) -> "DisturbanceObserver":
         rig, m, p = model.low_order._replace(delay=0), model.inputs, model.outputs
         steps, waiting = steps - model.delay, model.delay
         noise = np.tile(model.sensor_noise, steps)[:, None]

@@ -12,7 +12,7 @@ from ddeso_core.arrays import Array, sample
 from ddeso_core.copying import Rebuilt
 from ddeso_core.estimation.estimator import Estimator
 from ddeso_core.estimation.filter_bank import BLOCK
-from ddeso_core.estimation.loads import Outlook
+from ddeso_core.estimation.loads import LoadPrediction
 from ddeso_core.estimation.terms import Drift
 from ddeso_core.model import Model, require_model
 
@@ -92,7 +92,7 @@ class Observer(Rebuilt):
         self._used: list[list[float]] = [[] for _ in self.estimator.terms]
         self._trusted, self._switches = self.estimator.trusted, (adapt, learn_loads, follow_rig)
         self._slopes = zeros = (0.0,) * inputs
-        self._no_outlook = Outlook(zeros, zeros, ())
+        self._no_outlook = LoadPrediction(zeros, zeros, ())
         self.reset()
 
     def _attach(self) -> None:
@@ -112,8 +112,8 @@ class Observer(Rebuilt):
             self.estimator.weigh()
         self._decide()
         self._seen, self._actuator = 0, self.upcoming
-        self.outlook: Outlook | None = None
-        self._outlook: Outlook | None = None
+        self.outlook: LoadPrediction | None = None
+        self._outlook: LoadPrediction | None = None
         self.estimator.reset()
 
     def update(self, u_applied: ArrayLike, y: ArrayLike) -> Estimate:
@@ -187,4 +187,4 @@ class Observer(Rebuilt):
         now = self.outlook or self._no_outlook
         if tones or now.tones or any(self._slopes) or any(now.slope):
             levels = (x + slope * BLOCK for x, slope in zip(now.level, now.slope, strict=True))
-            self.outlook = Outlook(tuple(levels), self._slopes, tones)
+            self.outlook = LoadPrediction(tuple(levels), self._slopes, tones)

@@ -16,7 +16,7 @@ CYCLES, STEPS = 6, 500  # for so many of both, the observer may try to find what
 LONGEST_CYCLE = 400  # steps
 
 
-class Swings:
+class LimitCycleDetector:
     """Counts one input's cycles, each from one arrival at a limit to the next at the same one.
 
     Args:

@@ -19,9 +19,9 @@ import numpy as np
 
 from ddeso_core.actuators import Actuators
 from ddeso_core.arrays import Array
-from ddeso_core.estimation.meter import Meter
+from ddeso_core.estimation.meter import DisturbanceObserver
 from ddeso_core.estimation.stillness import Stillness
-from ddeso_core.estimation.swings import Swings
+from ddeso_core.estimation.swings import LimitCycleDetector
 from ddeso_core.model import Model
 
 LOST, OSCILLATING = STOPS = "lost", "oscillating"
@@ -48,8 +48,8 @@ RETEST = 8  # times the patience: so long after an answer, the same signs raise 
 FORGIVEN = 0.5  # of a step's suspicion, by each step without any
 
 
-class WatchConstants(NamedTuple):
-    """What the rule needs of a model and its limits. Shapes are as in `Meter`, or `(inputs,)`.
+class DetectorConstants(NamedTuple):
+    """Of a model and its limits. Shapes are as in `DisturbanceObserver`, or `(inputs,)`.
 
     Attributes:
         mean: from the effective inputs to their mean, as the outputs show it by now.
@@ -91,12 +91,12 @@ class WatchConstants(NamedTuple):
     @classmethod
     def of(
         cls, model: Model, limits: tuple[Array, Array], safe: Array, controlled: list[int]
-    ) -> "WatchConstants":
+    ) -> "DetectorConstants":
         """An input without limits is never at one. Only `controlled` outputs are watched."""
         ends = np.where(np.isfinite(limits), limits, model.input_range.T)
         span = np.abs(np.diff(model.actuator.effective(ends), axis=0))[0]
         recorded = np.ptp(model.input_range, axis=1)
-        meter = Meter.of(model, NOISE * np.maximum(span, recorded))
+        meter = DisturbanceObserver.of(model, NOISE * np.maximum(span, recorded))
         width = np.abs(ends[1] - ends[0])
         marks = np.transpose(limits) + AT_LIMIT * np.outer(width, [1, -1])
         steps = meter.on_inputs.shape[1]
@@ -148,13 +148,13 @@ class _Input:
         trusted: steps until the same balance is tested again.
     """
 
-    def __init__(self, own: WatchConstants, i: int, tolerance: float) -> None:
+    def __init__(self, own: DetectorConstants, i: int, tolerance: float) -> None:
         self.low, self.high = own.marks[i].tolist()
         self.output, self.sign, self.tolerance = int(own.output[i]), float(own.sign[i]), tolerance
         self.idle, self.least, self.span = (float(x[i]) for x in (own.idle, own.least, own.span))
         self.safe, self.slack, self.wait = (float(x[i]) for x in (own.safe, own.slack, own.wait))
         self.blur, self.noise = float(own.blur[i]), float(own.noise[i])
-        self.swings = Swings(self.low, self.high, UNMOVED * tolerance)
+        self.swings = LimitCycleDetector(self.low, self.high, UNMOVED * tolerance)
         self.stillness, self.before = Stillness(), _Balance(0.0, 0.0, 0.0, 0.0)
         self.smooth = self.missing = self.place = self.driven = self.way = self.clear = 0.0
         self.leapt = self.frozen = False
@@ -184,7 +184,7 @@ class _Balance(NamedTuple):
         return self.drive - self.push + self.headway
 
 
-class Watch:
+class FaultDetector:
     """Takes every sample. It does little while no input is near a limit.
 
     Attributes:
@@ -192,7 +192,7 @@ class Watch:
         tests: the command of each input that a test needs now, by its number.
     """
 
-    def __init__(self, model: Model, constants: WatchConstants, swings: bool = True) -> None:
+    def __init__(self, model: Model, constants: DetectorConstants, swings: bool = True) -> None:
         self.constants, self._actuator, self._minds_swings = constants, model.actuator, swings
         self._tolerances = model.rest_tolerance[constants.output].tolist()
         self._window = constants.mean.shape[1]

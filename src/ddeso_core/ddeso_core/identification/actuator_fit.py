@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddeso_core.actuators import Actuators, Band, Chain, GainMap, LoadMap
+from ddeso_core.actuators import Actuators, Chain, DeadZone, GainMap, LoadMap
 from ddeso_core.actuators.band import UPPER_SLOPE
 from ddeso_core.actuators.chain import FITTED
 from ddeso_core.actuators.kind import Part
@@ -71,7 +71,9 @@ def fit_actuators(
     state = search.state(Actuators.identity(len(allowed)))
     shows = [len(levels) >= FEWEST_LEVELS for levels in search.levels]
     # Bands come first and together: one input's would hide the finer faults of another.
-    state = search.with_bands(state, [i for i in inputs if shows[i] and Band.name in allowed[i]])
+    state = search.with_bands(
+        state, [i for i in inputs if shows[i] and DeadZone.name in allowed[i]]
+    )
     if quick:
         return Found(state.actuators, ())
     others = {name: kind for name, kind in FITTED.items() if kind is not GainMap}
@@ -143,7 +145,7 @@ class _Search(Refinement):
         plain = state
         for i in inputs:
             evidence = self.evidence(plain, i)
-            guesses = Band.guesses(Chain(), evidence)
+            guesses = DeadZone.guesses(Chain(), evidence)
             if len(inputs) > FEW_INPUTS and not evidence.smooth:
                 guesses = guesses[:1]
             trials = [self.changed(state, i, chain) for chain in guesses]
@@ -154,7 +156,7 @@ class _Search(Refinement):
         for i in inputs:
             if state.actuators[i].parts:
                 without = self.changed(state, i, Chain())
-                state = state if self.pays(state, without, Band) else without
+                state = state if self.pays(state, without, DeadZone) else without
         return state
 
     def grown(
@@ -166,8 +168,8 @@ class _Search(Refinement):
             for kind in kinds:
                 named = kind.name in required
                 # A band that was fitted alone may lie where friction acts, so it is tried anew.
-                again = kind is Band and chain.motion_parts and not chain.curve
-                late = kind is Band and (chain.curve or not named)
+                again = kind is DeadZone and chain.motion_parts and not chain.curve
+                late = kind is DeadZone and (chain.curve or not named)
                 if not again and (kind.name in chain.parts or late):
                     continue
                 named = named and kind.name not in chain.parts
@@ -228,7 +230,7 @@ class _Search(Refinement):
     def accepts(self, trial: State, state: State, i: int, kind: type[Part]) -> bool:
         parts = trial.actuators[i].parts.values()
         # A late band is held to the bar of the other kinds: it may only patch up their errors.
-        bar = Part if kind is Band else kind
+        bar = Part if kind is DeadZone else kind
         if trial.actuators[i].load and self.misfit(trial, i) > self.misfit(state, i):
             return False
         return all(part.is_plausible() for part in parts) and self.pays(trial, state, bar)
@@ -276,7 +278,7 @@ class _Search(Refinement):
     def pruned(self, state: State, i: int, names: Collection[str]) -> State:
         for name in sorted(names):
             chain = state.actuators[i]
-            if name in chain.parts and not (name == Band.name and chain.curve):
+            if name in chain.parts and not (name == DeadZone.name and chain.curve):
                 without = self.changed(state, i, chain.without(FITTED[name]))
                 without = self.refined(without, [i], ROUGH)
                 state = state if self.pays(state, without, Part) else without
@@ -290,7 +292,7 @@ class _Search(Refinement):
         share = min((self.own_share(richer, i) for i, _, _ in changed), default=1)
         # Along one smooth path the command tells the speed, so a band can patch up a drag's errors.
         patch = any(
-            a.motion_parts and b.motion_parts and Band.name in a.parts.keys() - b.parts.keys()
+            a.motion_parts and b.motion_parts and DeadZone.name in a.parts.keys() - b.parts.keys()
             for i, a, b in changed
             if self.problem.is_smooth(richer.fit, i)
         )
@@ -310,19 +312,19 @@ class _Search(Refinement):
             errors = self.errors(state, free)
             before = actuators = state.actuators
             for i, chain in enumerate(before):
-                band, own = chain.band, errors[i][Band.name]
-                if Band.name not in chain.parts or chain.curve:
+                band, own = chain.band, errors[i][DeadZone.name]
+                if DeadZone.name not in chain.parts or chain.curve:
                     continue
                 if np.isfinite(own[UPPER_SLOPE]):
                     if abs(band.upper_slope - 1) < max(SIGNIFICANT * own[UPPER_SLOPE], NEGLIGIBLE):
-                        fixed.add((i, Band.name, UPPER_SLOPE))
+                        fixed.add((i, DeadZone.name, UPPER_SLOPE))
                         even = replace(band, lower_slope=1.0, upper_slope=1.0)
                         actuators = actuators.with_chain(i, chain.with_part(even))
                     continue
                 unsure = np.linalg.norm([e for e in own[:2] if np.isfinite(e)] or [np.inf])
                 least = max(SIGNIFICANT * unsure, NEGLIGIBLE * self.problem.u[:, i].std())
-                if band.upper - band.lower < least and Band.name not in required[i]:
-                    actuators = actuators.with_chain(i, chain.without(Band))
+                if band.upper - band.lower < least and DeadZone.name not in required[i]:
+                    actuators = actuators.with_chain(i, chain.without(DeadZone))
             if actuators is before:
                 return _concluded(actuators, errors)
             state = self.state(actuators, state)

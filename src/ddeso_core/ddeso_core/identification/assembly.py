@@ -7,7 +7,7 @@ import numpy as np
 
 from ddeso_core.arrays import Record
 from ddeso_core.estimation import projection
-from ddeso_core.estimation.meter import Meter
+from ddeso_core.estimation.meter import DisturbanceObserver
 from ddeso_core.identification import surroundings
 from ddeso_core.identification.actuator_fit import Found
 from ddeso_core.identification.dynamics import Dynamics
@@ -90,6 +90,8 @@ def assembled(
 
 def _gain(model: Model, linear: Sequence[Record], steps: int) -> projection.Gain:
     """L_d, which reads no mismatch in the records on average."""
-    l_u, l_y = (taps.reshape(model.inputs, -1) for taps in Meter.over(model, steps)[:2])
+    l_u, l_y = (
+        taps.reshape(model.inputs, -1) for taps in DisturbanceObserver.over(model, steps)[:2]
+    )
     gain = projection.Gain(l_u, l_y, np.zeros(model.inputs))
     return replace(gain, offset=-np.vstack([gain.apply(*each) for each in linear]).mean(axis=0))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddeso_core.actuators import Actuators, Band, Chain
+from ddeso_core.actuators import Actuators, Chain, DeadZone
 from ddeso_core.actuators.band import LOWER, NEAR_ZERO, UPPER
 from ddeso_core.actuators.friction import Friction
 from ddeso_core.actuators.kind import Evidence, Range
@@ -148,7 +148,7 @@ class Refinement:
         found = [
             {
                 name: [np.inf] * len(list(part))
-                for name, part in ({Band.name: Band()} | c.parts).items()
+                for name, part in ({DeadZone.name: DeadZone()} | c.parts).items()
             }
             for c in state.actuators
         ]
@@ -159,20 +159,22 @@ class Refinement:
                 found[i][name][position] = error * span.scale
         for i, (chain, u) in enumerate(zip(state.actuators, self.problem.u.T, strict=True)):
             band, levels = chain.band, self.levels[i]
-            unseen = not chain.parts.get(Band.name) and np.abs(u).min() > NEAR_ZERO * np.ptp(u)
-            if len(levels) < FEWEST_LEVELS or unseen or np.isfinite(found[i][Band.name]).any():
+            unseen = not chain.parts.get(DeadZone.name) and np.abs(u).min() > NEAR_ZERO * np.ptp(u)
+            if len(levels) < FEWEST_LEVELS or unseen or np.isfinite(found[i][DeadZone.name]).any():
                 continue
             # How far a band here could have gone unnoticed, or the edges of a curve's be out.
             for edge, beyond in ((LOWER, u < band.lower), (UPPER, u > band.upper)):
                 if 0 < beyond.sum() < len(u):
                     effect = self.problem.effects(state.fit, i, beyond[:, None] * u.std())
                     error = np.sqrt(separable.covariance(effect, residual)[0, 0]) * u.std()
-                    found[i][Band.name][edge] = float(error)
+                    found[i][DeadZone.name][edge] = float(error)
         for own, chain in zip(found, state.actuators, strict=True):
             own |= {name: list(part.widened(own[name])) for name, part in chain.parts.items()}
             if friction := chain.parts.get(Friction.name):  # what it misses, the edges take up
                 for edge in (LOWER, UPPER):
-                    own[Band.name][edge] = math.hypot(own[Band.name][edge], friction.coarseness)
+                    own[DeadZone.name][edge] = math.hypot(
+                        own[DeadZone.name][edge], friction.coarseness
+                    )
         return tuple({name: tuple(each) for name, each in own.items()} for own in found)
 
 

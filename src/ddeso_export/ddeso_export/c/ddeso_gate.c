@@ -1,4 +1,4 @@
-/* The plan holds the whole answer to loads. This withholds its brisk part while no load changes. */
+/* The plan holds the whole answer to loads. This withholds its high gain while no load changes. */
 #include "ddeso_internal.h"
 
 #if DDESO_TESTS
@@ -22,9 +22,9 @@ void ddeso_gate_amend(ddeso_gate *gate, ddeso_plan *plan)
     gate->left = changed ? DDESO_ALERT : gate->left - (gate->left > 0);
     for (int i = 0; i < DDESO_INPUTS; i++) {
         const real due = REJECTION_LEAK * gate->withheld[i];
-        const real brisk = gate->left ? 0 : gate_row(plan, i);
-        plan->x[AT_INPUTS + i] += gate->left ? due : -brisk;
-        gate->withheld[i] = gate->left || !is_finite(due + brisk) ? 0 : due + brisk;
+        const real high = gate->left ? 0 : gate_row(plan, i);
+        plan->x[AT_INPUTS + i] += gate->left ? due : -high;
+        gate->withheld[i] = gate->left || !is_finite(due + high) ? 0 : due + high;
     }
 }
 

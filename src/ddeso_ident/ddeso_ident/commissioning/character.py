@@ -14,7 +14,7 @@ FOLLOWED = 3  # times the records' length: a slower growth or decay counts as no
 FAINT = 0.002  # of the early answer: less may be the fit's own error
 
 
-class Character(NamedTuple):
+class DominantDynamics(NamedTuple):
     """How one output answers a step of the input that moves it most."""
 
     input: int
@@ -42,7 +42,7 @@ def step_responses(plant: LowOrder, samples: int) -> Array:
 
 def characters(
     plant: LowOrder, inputs: Array, outputs: Array, visible: Array, samples: int
-) -> list[Character]:
+) -> list[DominantDynamics]:
     """One for each output.
 
     Args:
@@ -61,15 +61,17 @@ def characters(
         path = np.r_[0, own[:, i]][delay:]
         if rate * min(samples, 20 * moved) > 2:
             found.append(
-                Character(i, _sign(path[moved - delay + 1]), "unstable", delay + 1, 1 / rate)
+                DominantDynamics(i, _sign(path[moved - delay + 1]), "unstable", delay + 1, 1 / rate)
             )
         elif LEAK * np.abs(own[-1]).sum() > outputs[j] and sizes[-1] > 1.3 * sizes[len(sizes) // 3]:
             speed = np.diff(path, prepend=0)[: min(samples, 50 * moved + 2)]
             speed = speed[: max(int(np.abs(speed).argmax()), 1) + 1]  # a fitted speed may fade
             scale = max(_rise_time(speed) - 0.5, 0)
-            found.append(Character(i, _sign(speed[-1]), "integrates", delay + 1, scale))
+            found.append(DominantDynamics(i, _sign(speed[-1]), "integrates", delay + 1, scale))
         else:
-            found.append(Character(i, _sign(path[-1]), "settles", delay + 1, _rise_time(path)))
+            found.append(
+                DominantDynamics(i, _sign(path[-1]), "settles", delay + 1, _rise_time(path))
+            )
     return found
 
 

@@ -68,9 +68,9 @@ class Monitor:
         rig.in_doubt = bool(self._doubt.max() >= self._bar / 2)
         if hit.any() or self._doubt.max() >= self._bar:
             j, rig.in_doubt = int(np.argmax(hit + self._doubt / self._bar)), True
+            self._doubt[:], self._bar = 0, min(WARIER * self._bar, WARIEST * DOUBT)
             yield from self._settle(j, 1 if (way if hit[j] else self._short)[j] > 0 else -1)
-            self._bar, self._checked = min(WARIER * self._bar, WARIEST * DOUBT), len(rig)
-            self._doubt[:], rig.in_doubt = 0, False
+            self._checked, rig.in_doubt = len(rig), False
 
     def _effect_and_shown(self) -> tuple[Array, Array]:
         """What the moves of the last response time should have done, and what the outputs did."""

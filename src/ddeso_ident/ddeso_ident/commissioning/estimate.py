@@ -13,7 +13,13 @@ from ddeso_core.arrays import Array, Record, one_thread
 from ddeso_core.estimation.projection import Gain
 from ddeso_core.identification.armax import Structure, fit_dynamics
 from ddeso_core.identification.predictors import Predictor
-from ddeso_ident.commissioning.character import RISE, Character, characters, step_responses, time_to
+from ddeso_ident.commissioning.character import (
+    RISE,
+    DominantDynamics,
+    characters,
+    step_responses,
+    time_to,
+)
 from ddeso_ident.commissioning.governor import ANSWERS, HIGHEST_ORDER, Fenced, Governor, governor_of
 
 TRUST = 1.6  # times the furthest level so far: how far the next may go
@@ -28,7 +34,7 @@ class Estimate(NamedTuple):
     """Times are in samples, and the outputs are the controlled ones."""
 
     structure: Structure
-    characters: list[Character]
+    characters: list[DominantDynamics]
     response_time: int
     """In which the levels that may be used move each output well across its margin."""
     steps: Array

@@ -17,7 +17,12 @@ from ddeso_core.identification.armax import fit_dynamics
 from ddeso_core.identification.assembly import assembled
 from ddeso_core.identification.dynamics import Dynamics
 from ddeso_core.identification.windows import LONGEST_WINDOW, Windows
-from ddeso_ident.commissioning.character import Character, characters, step_responses, time_to
+from ddeso_ident.commissioning.character import (
+    DominantDynamics,
+    characters,
+    step_responses,
+    time_to,
+)
 from ddeso_ident.commissioning.estimate import Estimate
 from ddeso_ident.commissioning.space import Space
 from ddeso_ident.tuning.pace import longest_horizon, pace
@@ -43,7 +48,7 @@ class Fit(NamedTuple):
     model: Model
     validation: Validation
     verdict: Verdict
-    characters: list[Character]
+    characters: list[DominantDynamics]
     config: Config
     unexplained: Array
     """(outputs,): of each controlled one, the model's error over the observer's window."""

@@ -9,7 +9,7 @@ from ddeso_config import pid as pids
 from ddeso_config import references
 from ddeso_config.controlled import narrowed
 from ddeso_ident.commissioning import pid_report
-from ddeso_ident.commissioning.character import Character
+from ddeso_ident.commissioning.character import DominantDynamics
 from ddeso_ident.commissioning.judgement import judged, trial_line
 from ddeso_ident.commissioning.result import Result
 from ddeso_ident.commissioning.space import Space
@@ -109,7 +109,7 @@ def _found(result: Result) -> Block:
     return Block("What was found", result.final.model.describe_actuators(), rows=rows)
 
 
-def _behaviour(character: Character, space: Space, sample_time: float) -> str:
+def _behaviour(character: DominantDynamics, space: Space, sample_time: float) -> str:
     way = "rises" if character.sign > 0 else "falls"
     scale = quantity(character.time_scale * sample_time, "s")
     kind = {

@@ -54,10 +54,10 @@ class _Member:
         assert model.dynamics is not None
         layout, m, self._plant = law.programme.layout, model.inputs, model.dynamics.plant
         self._on_heard, self._own = model.dynamics.k[:, own:], own
-        brisk = np.zeros((m, layout.size))
-        brisk[:, layout.state] = law.rejection.brisk if law.rejection else 0
+        high_gain = np.zeros((m, layout.size))
+        high_gain[:, layout.state] = law.rejection.high_gain if law.rejection else 0
         plan = planner.on_moves @ planner.programme.unconstrained + planner.on_x
-        rows = np.vstack([law.programme.unconstrained[:m], brisk, plan])
+        rows = np.vstack([law.programme.unconstrained[:m], high_gain, plan])
         ahead = np.arange(layout.preview.start, layout.preview.stop).reshape(model.horizon, -1)
         heard = ahead[:, ahead.shape[1] - model.outputs + own :].ravel()
         self._on_history, self._on_preview = rows[:, layout.history].copy(), rows[:, heard].copy()

@@ -1,5 +1,6 @@
 """The whole rig as one `Experiment` for each agent, which all run side by side."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from itertools import chain, repeat
@@ -15,11 +16,13 @@ from ddeso_core import ConfigError
 from ddeso_core.arrays import Array
 from ddeso_core.errors import RunError
 from ddeso_ident.commissioning import refusals, wording
+from ddeso_ident.commissioning.diagnosis import Monitor
 from ddeso_ident.commissioning.experiment import Experiment, Steps
 from ddeso_ident.commissioning.history import History
 from ddeso_ident.commissioning.host import Host
 from ddeso_ident.team import coupling
 
+EXAMINED = 3  # times at most, for one agent
 T = TypeVar("T")
 Task = Callable[[str], Iterator[Array]]
 
@@ -47,7 +50,7 @@ class TeamRig:
 
     def __init__(self, config: Config, host: Host) -> None:
         signals, self.host, self.agents = config.signals, host, dict[str, Experiment]()
-        self._config = config
+        self._config, self._examined = config, Counter[str]()
         self.places = {name: team.channels(config, [name]) for name in config.agents}
         self.history = History(len(signals.inputs), len(signals.outputs), signals.controlled)
         self.safe, self.spoiled = np.zeros(len(signals.inputs)), False
@@ -78,22 +81,47 @@ class TeamRig:
         busy = set(self.agents)
 
         def steps(name: str) -> Iterator[Array]:
-            yield from task(name)
-            busy.remove(name)
+            if name in busy:
+                yield from task(name)
+                busy.remove(name)
             rests = map(Experiment.rest, repeat(self.agents[name]))
             yield from chain.from_iterable(map(meanwhile, repeat(name))) if meanwhile else rests
 
         running = {name: steps(name) for name in self.agents}
         while True:
-            u = self.safe.copy()
+            u, doubts = self.safe.copy(), {}
             for name, own in running.items():
                 try:
                     u[self.places[name][0]] = next(own)
                 except refusals.Refusal as refusal:
-                    raise RunError(self._explained(name, refusal)) from refusal
+                    doubts[name] = refusal
+            for name, doubt in doubts.items():
+                yield from self._examine(name, doubt)
+                running[name] = steps(name)
             if not busy:
                 return
-            yield u
+            if not doubts:
+                yield u
+
+    def _examine(self, name: str, doubt: refusals.Refusal) -> Steps[None]:
+        """Neighbours can make a sound rig seem lost, so it is pushed again while they wait."""
+        own, u = self.agents[name], self.safe.copy()
+        held = {other: each.history.y for other, each in self.agents.items() if other != name}
+        self._examined[name] += 1
+        try:
+            if (
+                not (isinstance(doubt, refusals.Lost) and own.envelope)
+                or self._examined[name] > EXAMINED
+            ):
+                raise doubt
+            for u[self.places[name][0]] in Monitor(own).examine(own.envelope.zone.mean(axis=0)):
+                for other, y in held.items():
+                    rig = self.agents[other]
+                    level = rig.command(rig.envelope.towards(y)) if rig.envelope else rig.rest()
+                    u[self.places[other][0]] = level
+                yield u.copy()
+        except refusals.Refusal as refusal:
+            raise RunError(self._explained(name, refusal)) from refusal
 
     def _explained(self, name: str, refusal: refusals.Refusal) -> str:
         self.spoiled, own = refusal.spoils_record, self.agents[name]

@@ -21,7 +21,7 @@ INWARDS = [-0.8, -0.3]  # the same, which the first knot's column serves for
 COLUMNS = np.array([0] * len(INWARDS) + [*range(len(KNOTS))])
 
 
-class DeadZone(Term):
+class DeadZoneEdges(Term):
     """How far the lower and the upper edge have moved outwards."""
 
     switch = "adapt"
