@@ -6,7 +6,7 @@ import pytest
 
 from ddeso_config import config as configs
 from ddeso_core import ConfigError
-from ddeso_rig.board import board_settings
+from ddeso_rig.choice import board_settings
 from ddeso_runtime import network
 
 SAMPLE = Path(__file__).with_name("samples") / "config_v1.yaml"

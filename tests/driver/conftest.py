@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ddeso_config import config as configs
-from ddeso_rig.board import board_settings
+from ddeso_rig.choice import board_settings
 from spawning import STANDIN, board_trace, wait
 
 

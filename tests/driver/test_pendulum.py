@@ -5,7 +5,8 @@ import pytest
 
 from ddeso_config import config as configs
 from ddeso_ident.commissioning.procedure import Commissioning
-from ddeso_rig.board import Clock, board_settings
+from ddeso_rig.board import Clock
+from ddeso_rig.choice import board_settings
 from ddeso_rig.drive import DriveLoop
 from ddeso_rig.guard import Guard
 from ddeso_rig.rig import Rig

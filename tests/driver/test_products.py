@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ddeso_core.errors import ConfigError, RunError
-from ddeso_rig.board import board_settings
+from ddeso_rig.choice import board_settings
 from ddeso_rig.rig import Rig
 from ddeso_rig.wiring import check_wiring
 

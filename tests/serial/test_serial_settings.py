@@ -6,8 +6,8 @@ import pytest
 
 from ddeso_config import config as configs
 from ddeso_core import ConfigError
-from ddeso_rig.board import board_settings
 from ddeso_rig.boards.serial_frames import Begin
+from ddeso_rig.choice import board_settings
 
 PULSE = {"serial.drive": "pulse", "guard.input_limits": [1100, 1900], "guard.safe_input": 1500}
 

@@ -162,16 +162,12 @@ def check_drive(config: Config, clock: Clock) -> None:
         )
 
 
-def board_settings(config: Config) -> BoardSettings:
+def plant_settings(config: Config) -> BoardSettings:
     """The section that `plant` chooses, checked. Only what is about to drive a rig calls this.
 
     Raises:
         ConfigError: if the board cannot be driven with these settings.
     """
-    if any(agent.config for agent in config.agents.values()):
-        from ddeso_rig.boards.several import SeveralSettings
-
-        return SeveralSettings.of_team(config)
     settings = getattr(config, config.plant)
     if not isinstance(settings, BoardSettings):
         package = BOARDS[config.plant].partition(".")[0]

@@ -19,8 +19,9 @@ from ddeso_config.schema import Config
 from ddeso_core import ConfigError, Controller, Loop, Observer, Team
 from ddeso_core.errors import RunError
 from ddeso_rig import inline, messages
-from ddeso_rig.board import Board, Clock, board_settings, check_drive
+from ddeso_rig.board import Board, Clock, check_drive
 from ddeso_rig.boards.python_board import clock_of
+from ddeso_rig.choice import board_settings
 from ddeso_rig.drive import DriveLoop, Sample
 from ddeso_rig.guard import STOPPED, Guard
 from ddeso_rig.messages import CONFIG, DEADLINES, MEASUREMENT, STATUS, Sent, Sink

@@ -9,7 +9,8 @@ from ddeso_config.schema import Config
 from ddeso_core import ConfigError
 from ddeso_core.arrays import Array, limit_pair
 from ddeso_core.errors import RunError
-from ddeso_rig.board import board_settings, safe_input
+from ddeso_rig.board import safe_input
+from ddeso_rig.choice import board_settings
 from ddeso_rig.rig import Rig
 
 PULSE, REST = 0.2, 0.6  # s

@@ -18,7 +18,8 @@ from ddeso_config.boards import BOARDS
 from ddeso_core import ConfigError, DdesoError
 from ddeso_core.errors import RunError
 from ddeso_core.estimation.watch import STOPS
-from ddeso_rig.board import Clock, board_settings
+from ddeso_rig.board import Clock
+from ddeso_rig.choice import board_settings
 from ddeso_rig.drive import DriveLoop, Sample
 from ddeso_rig.guard import (
     DISARMED,

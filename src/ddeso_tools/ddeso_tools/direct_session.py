@@ -23,7 +23,8 @@ from ddeso_observer.message_observer import MessageObserver
 from ddeso_report import page
 from ddeso_rig import Rig, load_loop, messages
 from ddeso_rig.awake import Awake
-from ddeso_rig.board import Clock, board_settings
+from ddeso_rig.board import Clock
+from ddeso_rig.choice import board_settings
 from ddeso_rig.guard import SIGNALLED, STOP_BUTTON, STOPPED, Guard
 from ddeso_rig.messages import ACTUATOR, LOAD, MODEL, Sent, Sink
 from ddeso_rig.pacer import LONGEST_SLEEP

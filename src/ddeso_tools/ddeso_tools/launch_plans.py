@@ -18,7 +18,7 @@ from ddeso_core import ConfigError, Model, TeamModel, files
 from ddeso_core.errors import suggest
 from ddeso_core.team.model import load_model
 from ddeso_report import outputs
-from ddeso_rig.board import board_settings
+from ddeso_rig.choice import board_settings
 from ddeso_runtime import process
 
 Values = Mapping[str, str]

@@ -5,7 +5,8 @@ from typing import Any
 
 from ddeso_config.schema import Config
 from ddeso_observer.node import ObserverNode
-from ddeso_rig.board import Clock, board_settings
+from ddeso_rig.board import Clock
+from ddeso_rig.choice import board_settings
 from ddeso_runtime.node import DdesoNode
 from ddeso_runtime.plant_node import PlantNode
 from ddeso_runtime.shortcut import Shortcut

@@ -24,7 +24,8 @@ from ddeso_ident.commissioning.node import CommissionNode
 from ddeso_ident.excitation_node import ExcitationNode
 from ddeso_observer.node import ObserverNode
 from ddeso_report import outputs
-from ddeso_rig.board import Clock, board_settings
+from ddeso_rig.board import Clock
+from ddeso_rig.choice import board_settings
 from ddeso_rig.guard import STOPPED, Guard
 from ddeso_runtime.graph import Graph
 from ddeso_runtime.process import Interrupt

@@ -13,7 +13,7 @@ from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import Model, TeamModel
 from ddeso_core.errors import RunError
-from ddeso_rig.board import board_settings
+from ddeso_rig.choice import board_settings
 from ddeso_rig.guard import Guard
 from ddeso_runtime.process import Interrupt
 from ddeso_tools.trace import Trace

@@ -7,7 +7,8 @@ from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 
 from ddeso_config.schema import Config
-from ddeso_rig.board import Clock, board_settings
+from ddeso_rig.board import Clock
+from ddeso_rig.choice import board_settings
 from ddeso_runtime.process import Interrupt
 from ddeso_tools.session import Session
 

@@ -8,7 +8,8 @@ from ddeso_core.errors import ConfigError, RunError
 from ddeso_ident.commissioning.choice import procedure_for
 from ddeso_ident.commissioning.result import Result
 from ddeso_rig import Rig
-from ddeso_rig.board import Clock, board_settings
+from ddeso_rig.board import Clock
+from ddeso_rig.choice import board_settings
 from ddeso_rig.stops import Stop
 
 __all__ = ["Result", "commission"]

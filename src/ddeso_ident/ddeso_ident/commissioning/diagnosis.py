@@ -21,6 +21,7 @@ ANSWER = 0.25  # of the margin: a movement that counts as an answer, if the sens
 WRONG_WAY = 2.5  # margins
 SURE, FAR = 12.0, 2.0  # usual surprises, and margins: a push that should do so much is hard enough
 STALE = 4  # times as long as a reading has ever stood since it first moved
+QUIETS = 3  # response times in which the neighbours come to rest
 PATIENCE = 1.2  # response times at the furthest level
 
 
@@ -96,6 +97,13 @@ class Monitor:
         if way * (rig.history.y[j] - envelope.zone[side, j]) > envelope.margin[j]:
             way, side = -way, 1 - side  # no push takes it further out
         if (yield from self._answers(j, way)):
+            return
+        if rig.has_neighbours and not rig.wants_quiet:  # which may have pushed harder
+            rig.wants_quiet = True
+            for _ in range(QUIETS * rig.estimate.response_time):
+                yield rig.command(envelope.towards(envelope.zone.mean(axis=0)))
+            yield from self._settle(j, way)
+            rig.wants_quiet = False
             return
         place, margin = float(rig.history.y[j]), envelope.margin[j]
         if way * (rig.estimate.reach[side, j] - place) < 2 * margin:

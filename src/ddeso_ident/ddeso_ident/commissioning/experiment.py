@@ -48,11 +48,14 @@ class Experiment:
         envelope: None until an estimate is good enough to steer by. `estimate` is then that one.
         arrived: The number of the sample at which the rig was first in its zone, once it has been.
         in_doubt: Whether it is in doubt that the rig still answers.
+        has_neighbours: Whether other agents move it too.
+        wants_quiet: Whether they should hold still, so that this doubt can be settled.
         first_forecast: The samples that the user was first told to expect, or NaN.
         lapses: How often a sample was lost or a command came late.
     """
 
     estimate: Estimate
+    has_neighbours = wants_quiet = False
 
     def __init__(self, config: Config, host: Host) -> None:
         self.config, self.host, self.space = config, host, Space(config)

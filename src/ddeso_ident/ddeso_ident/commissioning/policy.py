@@ -18,7 +18,7 @@ from ddeso_ident.commissioning.folder import FAULT, Folder
 from ddeso_ident.commissioning.recording_host import RecordingHost
 from ddeso_ident.team import report as team_report
 from ddeso_report import page
-from ddeso_rig.board import board_settings
+from ddeso_rig.choice import board_settings
 from ddeso_rig.guard import REQUESTS
 from ddeso_rig.messages import COMMAND, FAILED, INTERRUPTED, PROGRESS, SUCCEEDED, Sink
 from ddeso_rig.policies import Answer, Policy

@@ -20,7 +20,8 @@ from ddeso_ident.commissioning.folder import Folder
 from ddeso_ident.commissioning.host import Host, TrialLoop
 from ddeso_ident.commissioning.progress import Progress
 from ddeso_ident.commissioning.worker import Worker, here
-from ddeso_rig.board import Clock, board_settings
+from ddeso_rig.board import Clock
+from ddeso_rig.choice import board_settings
 from ddeso_rig.guard import FINISHED
 from ddeso_rig.messages import COMMAND, CONFIG, MEASUREMENT, MODEL, RECORDED, STATUS, Sent
 from ddeso_rig.policies import Answer, LoopPolicy

@@ -117,7 +117,7 @@ class TeamCommissioning:
         for number, kind in enumerate(KINDS, self._number + 1):
             self._begin(f"Taking record {number}-{kind}")
             rig.host.begin_record(f"{number}-{kind}")
-            yield from rig.together(partial(self._take, kind, len(rig) + length), self._go_on)
+            yield from rig.together(partial(self._take, kind, length), self._go_on)
             rig.host.end_recording()
             names.append(f"records/{number}-{kind}")
         self._begin("Identifying")
@@ -132,14 +132,12 @@ class TeamCommissioning:
         self._rig.host.begin_phase(title, max(max(totals) - len(self._rig), 0.0))
 
     def _approach(self, name: str) -> Steps[None]:
-        if name not in self._exciters:
-            yield from probe(own := self._rig.agents[name])
-            self._exciters[name] = Exciter(own, 0)
+        yield from probe(own := self._rig.agents[name])
+        self._exciters[name] = Exciter(own, 0)
         yield from self._exciters[name].approach()
 
-    def _take(self, kind: str, end: float, name: str) -> Steps[None]:
-        left = end - len(self._rig)
-        return self._exciters[name].take(kind, lambda: left)
+    def _take(self, kind: str, length: float, name: str) -> Steps[None]:
+        return self._exciters[name].take(kind, lambda: length)
 
     def _go_on(self, name: str) -> Steps[None]:
         return self._exciters[name].take("fast", lambda: 1)

@@ -1,6 +1,5 @@
 """The whole rig as one `Experiment` for each agent, which all run side by side."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from itertools import chain, repeat
@@ -16,13 +15,11 @@ from ddeso_core import ConfigError
 from ddeso_core.arrays import Array
 from ddeso_core.errors import RunError
 from ddeso_ident.commissioning import refusals, wording
-from ddeso_ident.commissioning.diagnosis import Monitor
 from ddeso_ident.commissioning.experiment import Experiment, Steps
 from ddeso_ident.commissioning.history import History
 from ddeso_ident.commissioning.host import Host
 from ddeso_ident.team import coupling
 
-EXAMINED = 3  # times at most, for one agent
 T = TypeVar("T")
 Task = Callable[[str], Iterator[Array]]
 
@@ -33,6 +30,12 @@ class _Silent(Host):
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         return self._host.submit(function, *arguments)
+
+
+def _holding(rig: Experiment, y: Array) -> Array:
+    """The command that keeps it there, or as near as its zone allows."""
+    envelope = rig.envelope
+    return rig.command(envelope.towards(np.clip(y, *envelope.goals))) if envelope else rig.rest()
 
 
 class TeamRig:
@@ -50,7 +53,7 @@ class TeamRig:
 
     def __init__(self, config: Config, host: Host) -> None:
         signals, self.host, self.agents = config.signals, host, dict[str, Experiment]()
-        self._config, self._examined = config, Counter[str]()
+        self._config = config
         self.places = {name: team.channels(config, [name]) for name in config.agents}
         self.history = History(len(signals.inputs), len(signals.outputs), signals.controlled)
         self.safe, self.spoiled = np.zeros(len(signals.inputs)), False
@@ -60,6 +63,7 @@ class TeamRig:
                 self.agents[name] = Experiment(own, _Silent(host))
             except ConfigError as error:
                 raise ConfigError(f"For the agent {name}: {error}") from None
+            self.agents[name].has_neighbours = True
             self.safe[inputs] = self.agents[name].space.safe
 
     def __len__(self) -> int:
@@ -81,47 +85,27 @@ class TeamRig:
         busy = set(self.agents)
 
         def steps(name: str) -> Iterator[Array]:
-            if name in busy:
-                yield from task(name)
-                busy.remove(name)
+            yield from task(name)
+            busy.remove(name)
             rests = map(Experiment.rest, repeat(self.agents[name]))
             yield from chain.from_iterable(map(meanwhile, repeat(name))) if meanwhile else rests
 
-        running = {name: steps(name) for name in self.agents}
+        running, held = {name: steps(name) for name in self.agents}, dict[str, Array]()
         while True:
-            u, doubts = self.safe.copy(), {}
-            for name, own in running.items():
+            u = self.safe.copy()
+            doubted = next((name for name, own in self.agents.items() if own.wants_quiet), None)
+            held = (held or {n: own.history.y for n, own in self.agents.items()}) if doubted else {}
+            for name, own in self.agents.items():
                 try:
-                    u[self.places[name][0]] = next(own)
+                    waits = doubted not in (None, name)
+                    u[self.places[name][0]] = (
+                        _holding(own, held[name]) if waits else next(running[name])
+                    )
                 except refusals.Refusal as refusal:
-                    doubts[name] = refusal
-            for name, doubt in doubts.items():
-                yield from self._examine(name, doubt)
-                running[name] = steps(name)
-            if not busy:
+                    raise RunError(self._explained(name, refusal)) from refusal
+            if not (busy or any(own.wants_quiet for own in self.agents.values())):
                 return
-            if not doubts:
-                yield u
-
-    def _examine(self, name: str, doubt: refusals.Refusal) -> Steps[None]:
-        """Neighbours can make a sound rig seem lost, so it is pushed again while they wait."""
-        own, u = self.agents[name], self.safe.copy()
-        held = {other: each.history.y for other, each in self.agents.items() if other != name}
-        self._examined[name] += 1
-        try:
-            if (
-                not (isinstance(doubt, refusals.Lost) and own.envelope)
-                or self._examined[name] > EXAMINED
-            ):
-                raise doubt
-            for u[self.places[name][0]] in Monitor(own).examine(own.envelope.zone.mean(axis=0)):
-                for other, y in held.items():
-                    rig = self.agents[other]
-                    level = rig.command(rig.envelope.towards(y)) if rig.envelope else rig.rest()
-                    u[self.places[other][0]] = level
-                yield u.copy()
-        except refusals.Refusal as refusal:
-            raise RunError(self._explained(name, refusal)) from refusal
+            yield u
 
     def _explained(self, name: str, refusal: refusals.Refusal) -> str:
         self.spoiled, own = refusal.spoils_record, self.agents[name]

@@ -8,7 +8,7 @@ from ddeso_config import config as configs
 from ddeso_config import team
 from ddeso_config.schema import Config
 from ddeso_core.errors import ConfigError
-from ddeso_rig.board import Board, BoardSettings, Clock, Reading, Shaft, board_settings
+from ddeso_rig.board import Board, BoardSettings, Clock, Reading, Shaft, plant_settings
 from ddeso_rig.opening import open_board
 
 
@@ -28,7 +28,7 @@ class SeveralSettings(BoardSettings):
     def of_team(cls, config: Config) -> "SeveralSettings":
         """Raises ConfigError unless the boards can keep time together."""
         made, own = cls(), [(configs.of_board(config, n), n) for n in configs.boards(config)]
-        made._parts = [_Part(c, board_settings(c), *team.channels(config, n)) for c, n in own]
+        made._parts = [_Part(c, plant_settings(c), *team.channels(config, n)) for c, n in own]
         clocks = {part.settings.clock() for part in made._parts}
         if len(clocks) > 1 and any(clock.simulated for clock in clocks):
             raise ConfigError(

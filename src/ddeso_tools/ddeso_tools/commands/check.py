@@ -6,7 +6,7 @@ from ddeso_config import config as configs
 from ddeso_core import ConfigError
 from ddeso_core.errors import RunError
 from ddeso_report import page
-from ddeso_rig.board import board_settings
+from ddeso_rig.choice import board_settings
 from ddeso_rig.wiring import check_wiring
 from ddeso_runtime.process import Interrupt
 from ddeso_tools.commands import configured
