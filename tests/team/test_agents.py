@@ -198,3 +198,15 @@ def test_each_host_launches_its_own_agents_and_their_boards(tmp_path):
     assert (board.signals.inputs, board.reference.amplitude) == (["f2"], [-0.2])
     with pytest.raises(ConfigError, match="agents cannot hold 'agent4'"):
         PLANS["sim"](values | {"agents": "agent4"})
+
+
+def test_an_own_boards_limits_hold_and_must_be_given(tmp_path):
+    own = {"plant": "python", "sample_time": 2, "signals": {"inputs": "p2", "outputs": "t2"}}
+    values = HeatedPlate(2).configuration()
+    values["agents"]["agent2"]["config"] = "own.yaml"
+    (tmp_path / "team.yaml").write_text(json.dumps(values))
+    (tmp_path / "own.yaml").write_text(json.dumps(own))
+    with pytest.raises(ConfigError, match=r"own\.yaml has no guard\.input_limits"):
+        configs.require_input_limits(configs.load(tmp_path / "team.yaml"), "team.yaml")
+    (tmp_path / "own.yaml").write_text(json.dumps(own | {"guard": {"input_limits": [-5, 70]}}))
+    assert configs.load(tmp_path / "team.yaml").guard.input_limits == [[0, 0], [100, 70]]

@@ -312,6 +312,9 @@ def for_excitation(config: Config) -> Config:
 
 def require_input_limits(config: Config, name: str) -> None:
     """Raises ConfigError if a rig of unknown units would be driven over the default range."""
+    for agent, own in config.agents.items():
+        if own.config:
+            require_input_limits(_own_board(config, agent), own.config)
     given = "input_limits" in config.guard.model_fields_set
     if config.plant in ("python", "joint_states") and not given:
         raise ConfigError(
@@ -343,8 +346,13 @@ def _agents_moved(config: Config, move: Callable[[Path], str]) -> Config:
 
 
 def _with_own_boards(config: Config) -> Config:
-    """With the channels of the agents that only name a file. Each waits until all have them."""
-    for name in team.lacking(config):
+    """With their channels and limits. A host needs only the files of its own agents."""
+    present = [
+        name
+        for name, agent in config.agents.items()
+        if agent.config and is_file(Path(agent.config))
+    ]
+    for name in dict.fromkeys([*team.lacking(config), *present]):
         config = _validated(team.joined(config, name, _own_board(config, name)))
     return config
 
