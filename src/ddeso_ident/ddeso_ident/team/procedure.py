@@ -80,7 +80,7 @@ class TeamCommissioning:
         """As `Commissioning.step`."""
         self._rig.take(u_applied, y, gap)
         own = next(iter(self._rig.agents.values()))
-        if len(own) >= own.budget.hard:
+        if len(self._rig) >= own.budget.hard:
             if self.result:
                 return None
             raise RunError(wording.of_refusal(refusals.OutOfTime(own.budget.needed()), own.space))
@@ -132,6 +132,17 @@ class TeamCommissioning:
         self._rig.host.begin_phase(title, max(max(totals) - len(self._rig), 0.0))
 
     def _approach(self, name: str) -> Steps[None]:
+        try:
+            yield from self._probe_and_approach(name)
+        except refusals.OutOfReach:  # its neighbours' moves may have misled its estimate
+            own = self._rig.afresh(name)
+            own.wants_quiet = True
+            yield own.rest()
+            yield from listen(own)
+            yield from self._probe_and_approach(name)
+            own.wants_quiet = False
+
+    def _probe_and_approach(self, name: str) -> Steps[None]:
         yield from probe(own := self._rig.agents[name])
         self._exciters[name] = Exciter(own, 0)
         yield from self._exciters[name].approach()

@@ -58,13 +58,17 @@ class TeamRig:
         self.history = History(len(signals.inputs), len(signals.outputs), signals.controlled)
         self.safe, self.spoiled = np.zeros(len(signals.inputs)), False
         for name, (inputs, _) in self.places.items():
-            own = configs.of_agent(config, name)
-            try:
-                self.agents[name] = Experiment(own, _Silent(host))
-            except ConfigError as error:
-                raise ConfigError(f"For the agent {name}: {error}") from None
-            self.agents[name].has_neighbours = True
-            self.safe[inputs] = self.agents[name].space.safe
+            self.safe[inputs] = self.afresh(name).space.safe
+
+    def afresh(self, name: str) -> Experiment:
+        """Gives an agent an experiment that knows nothing yet."""
+        config = configs.of_agent(self._config, name)
+        try:
+            self.agents[name] = own = Experiment(config, _Silent(self.host))
+        except ConfigError as error:
+            raise ConfigError(f"For the agent {name}: {error}") from None
+        own.has_neighbours = True
+        return own
 
     def __len__(self) -> int:
         return len(self.history)
