@@ -8,7 +8,7 @@ static real bridged(const ddeso_bridge *bridge, ddeso_course *own, int output, r
 {
     const real course = 2 * own->last - own->before;
     const real bend = bridge->seen > 2 ? magnitude(value - course) : 0;
-    own->lately *= GLITCHES_FORGETS;
+    own->lately *= GLITCHES_FORGETTING;
     if (bend > own->lately || own->held) {
         const real share = bridge->activity > 0 ? bridge->activity / bridge->largest_move : 0;
         const real usual = larger(own->lately, share * own->sharpest);
