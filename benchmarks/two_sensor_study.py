@@ -46,7 +46,7 @@ def page(seed: int, count: int) -> Iterator[str]:
 The Qube's crane and pendulum, a ball and beam, and a motor with a current limit have ten seeds each.
 The others are drawn at random, from seed {seed}. Errors on a square wave are over those of state
 feedback with an integral, which an optimiser tuned on the true rig under the same limit. The last
-columns give the second output's peak over its limit.
+columns give the second output's peak over its limit. Two figures are the median and the worst.
 """
     header = ["", "commissioned", "error", "without preview", "peak", "while commissioning"]
     yield document.table(header, rows)
