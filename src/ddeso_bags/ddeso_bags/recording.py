@@ -108,6 +108,11 @@ class Run:
         """The names and units of the plant's channels."""
         return plant_signals(self.first)
 
+    def samples(self) -> dict[int, Array]:
+        """The rows (u_applied, y) by their steps, with the `repaired` ones."""
+        table = np.hstack([self.measurements["u_applied"], self.measurements["y"]])
+        return self.repaired | dict(zip(self.measurements.steps.tolist(), table, strict=True))
+
     def add(self, kind: str, message: Any) -> None:
         """Takes in a decoded message of a type such as `Measurement`."""
         if kind == "Measurement":

@@ -97,8 +97,7 @@ def script(recording: Recording, model: Model) -> Iterator[Step]:
 
 
 def _steps(run: Run, model: Model) -> Iterator[Step]:
-    table = np.hstack([run.measurements["u_applied"], run.measurements["y"]])
-    rows = run.repaired | dict(zip(run.measurements.steps.tolist(), table, strict=True))
+    rows = run.samples()
     estimates, commands = _histories(run.estimates), _histories(run.commands)
     used, recorded = run.commands["used_estimate"], run.commands["u"]
     observer, controller = _Feed(run, rows), _Feed(run, rows)

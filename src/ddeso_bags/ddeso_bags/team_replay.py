@@ -65,8 +65,7 @@ def _is_incomplete(run: Run) -> bool:
 def _differences(run: Run, team: Team) -> dict[float, float]:
     """By the time of each command."""
     measured, commands, inputs = run.measurements, run.commands, team.model.inputs
-    table = np.hstack([measured["u_applied"], measured["y"]])
-    rows = run.repaired | dict(zip(measured.steps.tolist(), table, strict=True))
+    rows = run.samples()
     elapsed = dict(zip(measured.steps.tolist(), measured["elapsed"][:, 0].tolist(), strict=True))
     places, recorded, found = (
         {s: n for n, s in enumerate(commands.steps.tolist())},
@@ -78,12 +77,12 @@ def _differences(run: Run, team: Team) -> dict[float, float]:
         status = commands.extras[places[step]][0] if step in places else ""
         if step - 1 not in rows:
             team.reset()
+        u, y = np.split(rows[step], [inputs])
         if not status or status in STOPS:
-            team.observe(*np.split(rows[step], [inputs]))
+            team.observe(u, y)
             continue
         reference = np.frombuffer(commands.extras[places[step]][3]).reshape(-1, team.model.outputs)
         team.elapsed = int(elapsed.get(step, team.elapsed))
-        u, y = np.split(rows[step], [inputs])
         command = team.step(u, y, reference[0] if len(reference) == 1 else reference)
         found[step * team.model.sample_time] = float(
             np.abs(command.u - recorded[places[step]]).max()

@@ -252,7 +252,6 @@ def agents_loop(config: Config, model: TeamModel, name: str, *, engaged: bool = 
     """One agent's loop. Raises ModelError unless the model is of this team."""
     check_team(config, model)
     own, given = model.agents[name], config.agents[name]
-    measured = own.signals.output_names[len(model.owned[name]) :]
     for other in model.links(name).keys() - set(
         model.agents if given.neighbours is None else given.neighbours
     ):
@@ -260,7 +259,8 @@ def agents_loop(config: Config, model: TeamModel, name: str, *, engaged: bool = 
             f"The model of {name} needs the plans of {other}, which agents.{name}.neighbours "
             "leaves out. Add it, or commission the team again."
         )
-    own.check_plant(config.sample_time, signals(config := of_agent(config, name, measured)))
+    config = of_agent(config, name, model.heard(name))
+    own.check_plant(config.sample_time, signals(config))
     return build_loop(config, own, engaged=engaged)
 
 

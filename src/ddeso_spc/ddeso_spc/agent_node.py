@@ -50,7 +50,7 @@ class AgentNode(DdesoNode):
         self._follower = Follower(
             self._board, self._restart, self._catch_up, self._agent.loop.reset
         )
-        own = configs.of_agent(config, name, model.signals.output_names[len(self._outputs) :])
+        own = configs.of_agent(config, name, team.heard(name))
         self._preview, self._commands = Preview(model, own), Commands(kinds)
         self._linked = [n for n in team.agents if n in team.links(name) or name in team.links(n)]
         self._exchange = PlanExchange(kinds, self._agent, self._linked)

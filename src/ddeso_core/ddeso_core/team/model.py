@@ -59,6 +59,10 @@ class TeamModel:
         """The columns of an agent's plan: its own outputs, and then its inputs."""
         return [*self.owned[name], *self.agents[name].signals.input_names]
 
+    def heard(self, name: str) -> tuple[str, ...]:
+        """The channels of its neighbours that an agent's model has."""
+        return self.agents[name].signals.output_names[len(self.owned[name]) :]
+
     def places(self, name: str) -> tuple[list[int], list[int]]:
         """Of an agent's own inputs and outputs, among the rig's."""
         inputs, outputs = self.signals.input_names, self.signals.output_names
@@ -68,8 +72,7 @@ class TeamModel:
     def links(self, name: str) -> dict[str, tuple[list[int], list[int]]]:
         """For each neighbour of an agent: the columns of its plan that count, and their places."""
         found: dict[str, tuple[list[int], list[int]]] = {}
-        heard = self.agents[name].signals.output_names[len(self.owned[name]) :]
-        for place, channel in enumerate(heard):
+        for place, channel in enumerate(self.heard(name)):
             neighbour, column = self._owners[channel]
             columns, places = found.setdefault(neighbour, ([], []))
             columns.append(column)
