@@ -13,6 +13,7 @@ SWING = 0.4  # of an input's range: the least by which the command must leave it
 UNASKED = 2.0  # times the reference's range in a cycle: the least for the output's
 LASTING = 0.22  # of the error's range in a cycle: the least for its deviation. A sine has 0.35
 CYCLES, STEPS = 6, 500  # for so many of both, the observer may try to find what has changed
+WARNING = 3  # cycles, from which the controller withholds its high gain
 LONGEST_CYCLE = 400  # steps
 
 
@@ -26,6 +27,7 @@ class LimitCycleDetector:
 
     side: int
     _left: bool
+    _tested: bool
     _outputs: list[float]
     _asked: list[float]
 
@@ -39,22 +41,24 @@ class LimitCycleDetector:
         self.cycles = self._steps = 0
         self._begin(0, 0.0, 0.0)
 
-    def take(self, side: int, u: float, y: float, asked: float) -> bool:
+    def take(self, side: int, u: float, y: float, asked: float, tested: bool = False) -> bool:
         """Whether the loop oscillates. Call it while `side`, the limit that `u` is at, is not 0.
 
-        Go on calling it while this object's own `side` is not 0.
+        Go on calling it while this object's own `side` is not 0. A cycle in which the input is
+        `tested` shows nothing of the loop.
         """
         if not self.side:
             self._begin(side, y, asked)
             return False
         self._outputs.append(y)
         self._asked.append(asked)
+        self._tested |= tested
         if not self._left:
             self._left = (self._high - u if self.side > 0 else u - self._low) > self._swing
         if (age := len(self._asked) - 1) > LONGEST_CYCLE:
             self.reset()
         elif self._left and side == self.side:
-            way = 1 if self._is_unasked() else -1
+            way = 0 if self._tested else 1 if self._is_unasked() else -1
             self.cycles, self._steps = max(self.cycles + way, 0), max(self._steps + way * age, 0)
             self._begin(side, y, asked)
         return self.cycles >= CYCLES and self._steps >= STEPS
@@ -70,3 +74,4 @@ class LimitCycleDetector:
 
     def _begin(self, side: int, y: float, asked: float) -> None:
         self.side, self._left, self._outputs, self._asked = side, False, [y], [asked]
+        self._tested = False

@@ -21,7 +21,7 @@ from ddeso_core.actuators import Actuators
 from ddeso_core.arrays import Array
 from ddeso_core.estimation.meter import DisturbanceObserver
 from ddeso_core.estimation.stillness import Stillness
-from ddeso_core.estimation.swings import LimitCycleDetector
+from ddeso_core.estimation.swings import WARNING, LimitCycleDetector
 from ddeso_core.model import Model
 
 LOST, OSCILLATING = STOPS = "lost", "oscillating"
@@ -37,6 +37,7 @@ WILD = 1.5  # and no load explains a larger one
 HEADWAY = 0.1  # of what an input should give: a rig that shows less does not answer
 ASKED = 3.0  # times as far as a rig has given way: a larger error is not a load's
 MOST_GAIN = 4.5  # times what an input should give: a larger move is no answer to it
+REVERSED = 0.5  # of the same: an answer that goes further the wrong way is that of a wrong sign
 SIGMAS = 6.0  # of the reading of the load: a smaller answer may be noise
 UNMOVED = 10.0  # rest tolerances that are no movement
 SHOWS = 12.0  # rest tolerances that surely change a reading
@@ -45,6 +46,7 @@ FURTHER = 3.0  # times as far as an input has gone under a reading that then fol
 FEWEST_STEPS = 5  # of the patience
 LONGEST_WAIT = 40  # times the patience
 RETEST = 8  # times the patience: so long after an answer, the same signs raise no suspicion
+LINGERS = 4  # the patience over the time for which an input that has left its limit counts as there
 FORGIVEN = 0.5  # of a step's suspicion, by each step without any
 
 
@@ -137,6 +139,7 @@ class _Input:
         smooth, missing: the effective input and the error, as means over about the meter's window.
         place, age: where the output was when it last moved clearly, and the steps since.
         driven: where it was a window before the input was last away from the safe one.
+        pressed, left: the limit that the input was last at, and the steps since.
         leapt: whether it has moved wildly since the suspicion began.
         rested: `smooth`, once the reading had stood for a window.
         away, followed: how far it is from that, and the most from which a reading has followed.
@@ -159,7 +162,7 @@ class _Input:
         self.smooth = self.missing = self.place = self.driven = self.way = self.clear = 0.0
         self.leapt = self.frozen = False
         self.rested = self.away = self.followed = self.dose = self.suspicion = 0.0
-        self.age = self.ignored = self.testing = self.trusted = 0
+        self.age = self.ignored = self.testing = self.trusted = self.pressed = self.left = 0
 
     def is_wild(self, balance: "_Balance") -> bool:
         """Whether no load explains it."""
@@ -190,6 +193,7 @@ class FaultDetector:
     Attributes:
         verdict: `LOST` or `OSCILLATING` from then on until `reset`, and empty before.
         tests: the command of each input that a test needs now, by its number.
+        swinging: whether the loop has begun to oscillate.
     """
 
     def __init__(self, model: Model, constants: DetectorConstants, swings: bool = True) -> None:
@@ -203,7 +207,7 @@ class FaultDetector:
         """Forgets the samples, and any suspicion."""
         self._rows.clear()
         self._inputs = [_Input(self.constants, *each) for each in enumerate(self._tolerances)]
-        self.verdict, self.tests = "", dict[int, float]()
+        self.verdict, self.tests, self.swinging = "", dict[int, float](), False
 
     def take(self, u: list[float], y: list[float], controller: Watched) -> str:
         """Takes the input of the step that ended with `y`, and returns `verdict`."""
@@ -221,21 +225,25 @@ class FaultDetector:
             if own.away and not own.stillness.stands:
                 own.followed, own.away = max(own.followed, own.away), 0.0
             side = 1 if u[i] >= own.high else -1 if u[i] <= own.low else 0
+            if side:
+                own.pressed, own.left = side, 0
+            elif own.pressed:  # noise takes a command off its limit again and again
+                own.left += 1
+                own.pressed *= LINGERS * own.left < self.constants.patience
             if own.testing:
                 lost = self._fails_test(i, own, controller.actuators) or lost
-            elif side or ignored or own.suspicion:
-                due = self._weigh(i, own, side, controller.actuators) and not idle
+            elif own.pressed or ignored or own.suspicion:
+                due = self._weigh(i, own, controller.actuators) and not idle
                 if due or ignored:
                     self._begin_test(i, own, controller.actuators, frozen=not due)
-                lost = lost or (idle and self._has_ignored_rest(own, now))
+                lost = lost or (idle and self._has_ignored_rest(own))
             if lost:
                 self.verdict = self.verdict or LOST
-            if (
-                self._minds_swings
-                and (side or own.swings.side)
-                and own.swings.take(side, u[i], now, controller.asked.item(own.output))
-            ):
-                self.verdict = self.verdict or OSCILLATING
+            if self._minds_swings and (side or own.swings.side):
+                asked = controller.asked.item(own.output)
+                if own.swings.take(side, u[i], now, asked, own.testing > 0):
+                    self.verdict = self.verdict or OSCILLATING
+                self.swinging = any(each.swings.cycles >= WARNING for each in self._inputs)
         return self.verdict
 
     def _is_ignored(self, own: _Input) -> bool:
@@ -263,10 +271,10 @@ class FaultDetector:
         elif own.age == self._window // 2:  # so that noise cannot complete a move that has ended
             own.place = y
 
-    def _weigh(self, i: int, own: _Input, side: int, known: Actuators) -> bool:
-        """Whether this step makes a test due. `side` is the limit that the input is at, or zero."""
+    def _weigh(self, i: int, own: _Input, known: Actuators) -> bool:
+        """Whether this step makes a test due."""
         more = -FORGIVEN
-        if side:
+        if side := own.pressed:
             now = self._balance(i, known)
             # Beside a heavier output, a coupled one seems to undo the headway.
             push, headway = side * now.push, max(side * now.headway, side * now.alone)
@@ -282,16 +290,19 @@ class FaultDetector:
         own.leapt &= own.suspicion > 0
         return more > 0 and own.suspicion >= self.constants.patience
 
-    def _has_ignored_rest(self, own: _Input, y: float) -> bool:
+    def _has_ignored_rest(self, own: _Input) -> bool:
         """Whether the output has failed to answer that its input was taken away."""
         if own.suspicion < 2 * self.constants.patience:
             return False
-        unmoved = UNMOVED * self._noise(own)
-        return own.leapt or abs(y - own.driven) < unmoved < abs(own.missing) / ASKED
+        moved = abs(sum(self._readings(own)) / self._window - own.driven)
+        return own.leapt or moved < UNMOVED * own.noise < abs(own.missing) / ASKED
+
+    def _readings(self, own: _Input) -> list[float]:
+        return [row[len(self._inputs) + own.output] for row in self._rows]
 
     def _noise(self, own: _Input) -> float:
         """Of the reading now, since a sensor that has come off may have more than it had."""
-        bends = np.diff([row[len(self._inputs) + own.output] for row in self._rows], 3)
+        bends = np.diff(self._readings(own), 3)
         return max(math.sqrt(bends @ bends / (20 * self._window)), own.noise)
 
     def _begin_test(self, i: int, own: _Input, known: Actuators, *, frozen: bool) -> None:
@@ -315,17 +326,15 @@ class FaultDetector:
         u, earlier = self._rows[-1][i], self._rows[-2][i]
         own.testing += not (own.way * (self.tests.get(i, u) - u) > 0 < own.way * (u - earlier))
         over = own.testing > self.constants.patience
-        if (
-            HEADWAY * moved < shown < MOST_GAIN * moved
-            and not own.is_wild(now)
-            and (shown > own.clear / (1 + over))
-        ):
+        follows = HEADWAY * moved < shown < MOST_GAIN * moved
+        # A load that ends meanwhile hides the answer, but then none is needed to explain the rig.
+        relieved = abs(now.push - now.headway) < own.least and shown > -REVERSED * moved
+        stirred = own.stillness.stands < own.testing  # and not only the other outputs
+        if stirred and (follows or relieved) and abs(shown) > own.clear / (1 + (over and follows)):
             own.testing, own.suspicion = 0, 0.0
-            own.trusted = 0 if over else RETEST * self.constants.patience  # a faint answer
+            own.trusted = RETEST * self.constants.patience * (follows and not over)
         elif own.frozen and not own.stillness.stands:
             own.testing = 0
-        if not (own.testing or own.swings.cycles):  # so that tests alone are no oscillation
-            own.swings.reset()
         if not 0 < own.testing <= self.constants.pulse:
             self.tests.pop(i, None)
         return own.testing > self.constants.patience

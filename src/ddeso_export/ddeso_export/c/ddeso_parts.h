@@ -118,6 +118,7 @@ typedef struct {
     ddeso_real withheld[DDESO_INPUTS];
     ddeso_real bar; /* that a test must pass */
     int left;       /* steps for which nothing is withheld */
+    int is_wary;    /* since the loop has begun to oscillate: then all of it is */
 } ddeso_gate;
 
 typedef struct {
@@ -200,7 +201,7 @@ typedef struct {
     ddeso_real from, asked, jump;
     ddeso_real mean, squares; /* of the error, and of its distance from that mean */
     int32_t cycles, steps;
-    int side, age, has_left;
+    int side, age, has_left, was_tested;
 } ddeso_swings;
 
 /* For how long a reading repeats itself, and whether it had noise. */
@@ -214,8 +215,8 @@ typedef struct {
     ddeso_real smooth, missing, place, driven, suspicion;
     ddeso_real rested, away, followed, dose;
     ddeso_real test, way, clear, drive, shown; /* the last two as the test began */
-    int32_t age, ignored, testing, trusted;
-    int was_driven, has_leapt, is_frozen;
+    int32_t age, ignored, testing, trusted, left;
+    int pressed, was_driven, has_leapt, is_frozen;
     ddeso_stillness stillness;
     ddeso_swings swings;
 } ddeso_watch;

@@ -6,7 +6,7 @@
 static void begin(ddeso_swings *own, int side, const real *values)
 {
     own->side = side;
-    own->age = own->has_left = 0;
+    own->age = own->has_left = own->was_tested = 0;
     own->jump = own->squares = 0;
     own->mean = values[2];
     own->from = own->asked = values[1];
@@ -48,7 +48,7 @@ int ddeso_oscillates(ddeso_swings *own, int input, const real *marks, int side, 
         own->side = own->cycles = own->steps = 0;
     } else if (own->has_left && side == own->side) {
         const real unmoved = WATCH_UNMOVED * ddeso_rest_tolerance[ddeso_watch_output[input]];
-        const int way = is_unasked(own, unmoved) ? 1 : -1;
+        const int way = own->was_tested ? 0 : is_unasked(own, unmoved) ? 1 : -1;
         own->cycles = -fewer(-own->cycles - way, 0);
         own->steps = -fewer(-own->steps - way * own->age, 0);
         begin(own, side, values);

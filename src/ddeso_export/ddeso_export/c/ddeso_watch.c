@@ -138,10 +138,11 @@ static void note_course(ddeso_watch *own, int i, real v, real y, real asked)
     }
 }
 
-/* Whether this step makes a test due. `side` is the limit that the input is at, or zero. */
-static int weigh(ddeso_state *state, int i, real side)
+/* Whether this step makes a test due. */
+static int weigh(ddeso_state *state, int i)
 {
     ddeso_watch *own = state->watch + i;
+    const real side = (real)own->pressed;
     real more = -WATCH_FORGIVEN;
     if (side != 0) {
         const balance now = balance_of(state, i);
@@ -162,12 +163,16 @@ static int weigh(ddeso_state *state, int i, real side)
 }
 
 /* Whether the output has failed to answer that its input was taken away. */
-static int has_ignored_rest(const ddeso_state *state, int i, real y)
+static int has_ignored_rest(const ddeso_state *state, int i)
 {
     const ddeso_watch *own = state->watch + i;
     if (own->suspicion < 2 * DDESO_PATIENCE) return 0;
-    const real unmoved = WATCH_UNMOVED * noise_of(state, i);
-    const int stays = own->was_driven && magnitude(y - own->driven) < unmoved;
+    int count;
+    const real *y = window_of(state, DDESO_INPUTS + ddeso_watch_output[i], &count);
+    const real unmoved = WATCH_UNMOVED * ddeso_watch_noise[i];
+    real moved = 0;
+    for (int k = 0; k < count; k++) moved += (y[k] - own->driven) / DDESO_WATCHED;
+    const int stays = own->was_driven && magnitude(moved) < unmoved;
     return own->has_leapt || (stays && unmoved < magnitude(own->missing) / WATCH_ASKED);
 }
 
@@ -204,16 +209,19 @@ static int fails_test(ddeso_state *state, int i)
     const int nears = own->way * (own->test - u[0]) > 0 && own->way * (u[0] - u[-1]) > 0;
     own->testing += !(own->testing <= DDESO_PULSE && nears);
     const int is_over = own->testing > DDESO_PATIENCE;
-    const int fits = WATCH_HEADWAY * moved < shown && shown < WATCH_MOST_GAIN * moved;
-    if (fits && !is_wild(now, i) && shown > own->clear / (real)(1 + is_over)) {
+    const int follows = WATCH_HEADWAY * moved < shown && shown < WATCH_MOST_GAIN * moved;
+    /* A load that ends meanwhile hides the answer, but then none is needed to explain the rig. */
+    const int is_relieved =
+        magnitude(now.push - now.headway) < ddeso_watch_least[i] && shown > -WATCH_REVERSED * moved;
+    const int is_stirred = own->stillness.stands < own->testing; /* and not only the other outputs */
+    const real clear = own->clear / (real)(1 + (is_over && follows));
+    if (is_stirred && (follows || is_relieved) && magnitude(shown) > clear) {
         own->testing = 0;
         own->suspicion = 0;
-        own->trusted = is_over ? 0 : WATCH_RETEST * DDESO_PATIENCE; /* a faint answer */
+        own->trusted = follows && !is_over ? WATCH_RETEST * DDESO_PATIENCE : 0;
     } else if (own->is_frozen && !own->stillness.stands) {
         own->testing = 0;
     }
-    /* Tests alone are no oscillation. */
-    if (!own->testing && !own->swings.cycles) ddeso_zero(&own->swings, sizeof own->swings);
     return own->testing > DDESO_PATIENCE;
 }
 
@@ -228,6 +236,7 @@ static void begin_watch(ddeso_watch *own, real v, real y)
 int ddeso_monitor(ddeso_state *state, const real *u, const real *y, real *command)
 {
     int found = 0, count;
+    state->gate.is_wary = 0;
     for (int i = 0; i < DDESO_INPUTS; i++) {
         ddeso_watch *own = state->watch + i;
         const int j = ddeso_watch_output[i], is_first = state->observer.seen == 1;
@@ -246,22 +255,30 @@ int ddeso_monitor(ddeso_state *state, const real *u, const real *y, real *comman
             own->followed = larger(own->followed, own->away);
             own->away = 0;
         }
+        if (side) {
+            own->pressed = side;
+            own->left = 0;
+        } else if (own->pressed && WATCH_LINGERS * ++own->left >= DDESO_PATIENCE) {
+            own->pressed = 0; /* noise takes a command off its limit again and again */
+        }
         if (own->testing) {
             lost |= fails_test(state, i);
-        } else if (side || ignored || own->suspicion > 0) {
-            const int is_due = weigh(state, i, (real)side) && !idle;
+        } else if (own->pressed || ignored || own->suspicion > 0) {
+            const int is_due = weigh(state, i) && !idle;
             if (is_due || ignored) begin_test(state, i, u[i], marks, !is_due);
-            lost |= idle && has_ignored_rest(state, i, y[j]);
+            lost |= idle && has_ignored_rest(state, i);
         }
         if (own->testing && own->testing <= DDESO_PULSE) {
             command[i] = clamped(own->test, u[i] - step, u[i] + step);
             command[i] = clamped(command[i], state->lowest[i], state->highest[i]);
         }
         if (!found && lost) found = DDESO_LOST;
+        own->swings.was_tested |= own->testing > 0;
         if (DDESO_MINDS_SWINGS && (side || own->swings.side) &&
             ddeso_oscillates(&own->swings, i, marks, side, u[i], y[j], state->asked[j])) {
             found = found ? found : DDESO_OSCILLATING;
         }
+        state->gate.is_wary |= own->swings.cycles >= SWINGS_WARNING;
     }
     return found;
 }
