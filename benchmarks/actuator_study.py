@@ -12,6 +12,7 @@ import document
 import error_coverage
 import other_rigs
 import resumable
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_core import ConfigError, Model, UnstableTuningWarning, identify
 from ddeso_ident.tuning.search import tune
@@ -91,7 +92,7 @@ def _case(name: str, seed: int) -> Case:
     twin = identify(other_rigs.records(name, seed, True), rig.sample_time, *windows)
     config = configs.from_text(json.dumps(rig.configuration("square")), name, loop=False)
     try:
-        settings = configs.controller_arguments(tune(model, config).config)
+        settings = assembly.controller_arguments(tune(model, config).config)
     except ConfigError:
         settings = other_rigs.weights(model, rig)
     kinds = " and ".join(sorted({"+".join(chain.parts) or "none" for chain in model.actuator}))

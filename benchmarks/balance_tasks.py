@@ -13,6 +13,7 @@ import numpy as np
 import yaml
 
 import document
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_ident.commissioning import commission
 
@@ -91,7 +92,7 @@ def row(task: type[InvertedPendulum]) -> list[object]:
         config = configs.changed(result.final.config, {"controller.law": law})
         episodes = [task(seed) for seed in range(1, EPISODES + 1)]
         for rig in episodes:
-            loop, u = configs.build_loop(config, result.final.model), np.zeros(1)
+            loop, u = assembly.build_loop(config, result.final.model), np.zeros(1)
             for _ in range(STEPS):
                 y = rig.read()
                 rig.write(u)

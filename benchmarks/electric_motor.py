@@ -12,6 +12,7 @@ from unittest.mock import MagicMock
 import numpy as np
 
 import document
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_core.errors import RunError
 from ddeso_ident.commissioning import commission
@@ -68,7 +69,7 @@ def own_controller() -> Law:
 
 def ours(model, config) -> Law:
     """Each command acts one sample late, as it did in the commissioning."""
-    loop, waiting = configs.build_loop(config, model), np.zeros(1)
+    loop, waiting = assembly.build_loop(config, model), np.zeros(1)
 
     def law(state: np.ndarray, reference: np.ndarray) -> np.ndarray:
         nonlocal waiting

@@ -15,6 +15,7 @@ import pcgym
 from pcgym.oracle import oracle
 
 import document
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_ident.commissioning import commission
 
@@ -129,7 +130,7 @@ def ours(task: Task) -> tuple[list[float], int]:
     model, errors = result.final.model, []
     ahead = np.pad(task.wanted, [(0, model.horizon + 1), (0, 0)], mode="edge")
     for rows in (model.horizon, 0):
-        rig, loop = Process(task, 1), configs.build_loop(result.final.config, model)
+        rig, loop = Process(task, 1), assembly.build_loop(result.final.config, model)
         u, seen = np.full(model.inputs, float(task.limits[0])), []
         for k in range(STEPS):
             seen.append(rig.true)

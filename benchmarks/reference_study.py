@@ -11,6 +11,7 @@ import electric_motor
 import load_trials
 import resumable
 from baselines import Law, Pid, Score, Trial
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import Model
@@ -58,7 +59,7 @@ def measure(name: str, seed: int) -> dict[str, float]:
     rig, (config, model) = RIGS[name](seed), commissioned(name, seed)
 
     def arguments(trial: Trial, forecast: bool = True) -> tuple[GalleryRig, Law]:
-        loop = configs.build_loop(configs.changed(config, {"reference.forecast": forecast}), model)
+        loop = assembly.build_loop(configs.changed(config, {"reference.forecast": forecast}), model)
         told = trial.wanted if trial.told is None else trial.told
         return RIGS[name](seed, run=1), baselines.live(loop, rig, told)
 

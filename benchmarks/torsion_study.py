@@ -18,6 +18,7 @@ import document
 import resumable
 import rigs
 import stepped
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_config.trajectory import trajectory
 from ddeso_core import Controller, Model, Observer, UnstableTuningWarning, files
@@ -57,7 +58,7 @@ def _trial(model: Model, mode: str, move_weight: float, terminal: str) -> Trial:
     config = configs.changed(configs.load("torsion"), TORSION[mode] | tuning)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UnstableTuningWarning)
-        controller = Controller(model, **configs.controller_arguments(config))
+        controller = Controller(model, **assembly.controller_arguments(config))
     observer = None if controller.compensation == "off" else Observer(model)
     steps = config.steps(config.duration)
     wanted = trajectory(config, 1, steps + 2 * model.horizon)

@@ -8,6 +8,7 @@ import yaml
 
 import commissioned
 import two_heaters
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_core import ConfigError
 from ddeso_ident.commissioning import commission
@@ -45,7 +46,7 @@ def test_a_short_budget_is_kept_and_earns_a_caution():
     asked = float(re.search(r"This rig asks for about (\d+) s", result.caution)[1])
     assert asked == pytest.approx(commissioned.result("Servo").samples / 100, rel=0.25)
     assert not within(asked).caution
-    loops = configs.build_loop(result.final.config, result.final.model), commissioned.loop("Servo")
+    loops = assembly.build_loop(result.final.config, result.final.model), commissioned.loop("Servo")
     wanted = by_hand.reference(RIGS["Servo"](), "square", 1000)
     short, whole = (commissioned.run(own, RIGS["Servo"](run=1), wanted).error(200) for own in loops)
     assert short < 1.3 * whole

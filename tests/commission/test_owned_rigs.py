@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import yaml
 
-from ddeso_config import config as configs
+from ddeso_config import assembly
 from ddeso_core.errors import RunError
 from ddeso_ident.commissioning import commission, modelling, trials
 from ddeso_ident.tuning import search
@@ -76,7 +76,7 @@ def test_it_is_commissioned_and_then_holds_the_top_of_its_reference(name):
     kind, options, limits, reference, allowed = CASES[name]
     final = commission(configuration(*limits, **reference), kind(**options)).final
     rig, top = kind(1, **options), reference["offset"] + reference["amplitude"]
-    held(configs.build_loop(final.config, final.model), rig, top, reference["period"])
+    held(assembly.build_loop(final.config, final.model), rig, top, reference["period"])
     assert rig.time >= reference["period"]
     assert np.abs(np.array(rig.path[-len(rig.path) // 4 :]) - top).mean() <= allowed
 

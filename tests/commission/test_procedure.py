@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ddeso_config import config as configs
+from ddeso_config import assembly
 from ddeso_core import Controller, Observer, model_file
 from ddeso_core.errors import ConfigError, RunError
 from ddeso_ident.commissioning import commission, modelling
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.slow
 def error_of(result, rig, kind):
     """The mean error of the tuned loop on a fresh rig, after its start."""
     model, config = result.final.model, result.final.config
-    controller = Controller(model, **configs.controller_arguments(config))
+    controller = Controller(model, **assembly.controller_arguments(config))
     wanted = by_hand.reference(rig, kind, 700)
     _, y = by_hand.track(rig, Observer(model), controller, wanted, model.horizon)
     return np.abs(y - wanted)[200:].mean()

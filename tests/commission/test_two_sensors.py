@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import exported
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_core import identify
 from ddeso_core.control.stability import spectral_radius
@@ -32,7 +33,7 @@ def words(result):
 
 def tracked(result, name, changes=None, **rig):
     config = configs.changed(result.final.config, changes or {})
-    return followed(configs.build_loop(config, result.final.model), TwoSensors(name, run=1, **rig))
+    return followed(assembly.build_loop(config, result.final.model), TwoSensors(name, run=1, **rig))
 
 
 @pytest.mark.parametrize(
@@ -96,7 +97,7 @@ def test_records_of_a_balanced_pendulum_give_a_usable_model_that_is_tuned():
     assert judge(model, validate(model, records), records).level != BAD
     tuned = search.tune(model, config)
     assert tuning_report.table(model, tuned).rows
-    assert followed(configs.build_loop(tuned.config, model), TwoSensors("upright"))[0] < 0.12
+    assert followed(assembly.build_loop(tuned.config, model), TwoSensors("upright"))[0] < 0.12
 
 
 def test_the_exported_c_gives_the_same_commands(tmp_path):

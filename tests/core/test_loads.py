@@ -6,7 +6,7 @@ import pytest
 
 import commissioned
 from commissioned import level, loop, run, tuned
-from ddeso_config import config as configs
+from ddeso_config import assembly
 from ddeso_core import (
     ConfigError,
     Controller,
@@ -207,7 +207,7 @@ def test_a_noisy_encoder_stays_at_rest():
         noise = 0.001
 
     model = identify(by_hand.records(Noisy()), Noisy.sample_time)
-    own = configs.build_loop(tuned("Servo")[1], model)
+    own = assembly.build_loop(tuned("Servo")[1], model)
     assert run(own, Noisy(run=1), level(Noisy(), 15000)).travel(5000) < 0.01
 
 

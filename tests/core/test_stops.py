@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_core.estimation.stillness import Stillness
 from ddeso_ident.commissioning import commission
@@ -38,7 +39,7 @@ def tuned(name):
 
 def loop(name, law="spc"):
     final = tuned(name)
-    return configs.build_loop(configs.changed(final.config, {"controller.law": law}), final.model)
+    return assembly.build_loop(configs.changed(final.config, {"controller.law": law}), final.model)
 
 
 @pytest.mark.parametrize("law", ["spc", "pid"])
@@ -98,7 +99,7 @@ def test_an_overloaded_heater_that_is_off_is_never_switched_on():
 
 def test_an_encoder_that_freezes_just_off_the_set_point_is_stopped_before_the_motor_races():
     def frozen(model, config, *rig):
-        return {"stuck": troubles.failed(configs.build_loop(config, model), *rig, "freezes", True)}
+        return {"stuck": troubles.failed(assembly.build_loop(config, model), *rig, "freezes", True)}
 
     samples, strayed = judge.judge(8, 236, frozen)["stuck"]
     assert (samples < np.inf, strayed < 5) == (True, True)
@@ -122,7 +123,7 @@ def test_on_a_drawn_rig_every_fault_is_stopped_and_no_trouble_is(number):
 @pytest.mark.parametrize("number", [54, 90])
 def test_a_weaker_rig_whose_safe_input_is_far_from_zero_is_not_stopped(number):
     def weakened(model, config, *rig):
-        own = configs.build_loop(config, model)
+        own = assembly.build_loop(config, model)
         status = troubles.troubled(own, *rig, "0.3 of the gain")
         return {"status": status, "weight": own.estimate.change[0, 2]}
 

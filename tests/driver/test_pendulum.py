@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_ident.commissioning.procedure import Commissioning
 from ddeso_rig.board import Clock
@@ -47,7 +48,7 @@ def test_a_lifted_pendulum_is_commissioned_and_then_caught_by_the_tuned_loop(ben
 
     bench.replug(pendulum=True, lifted_at=0.3, trace=None)
     with Rig(configs.changed(final.config, {"duration": 3}), arm=True) as rig:
-        samples = list(rig.control(configs.build_loop(final.config, final.model)))
+        samples = list(rig.control(assembly.build_loop(final.config, final.model)))
     early = [sample for sample in samples if sample.early]
     assert abs(early[0].y[1]) == pytest.approx(np.pi)
     assert not any(sample.u_applied[0] for sample in early)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import rigs
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_core import ConfigError, identify
 from ddeso_core.control import frequency
@@ -37,7 +38,7 @@ def test_the_plant_settles_in_the_wanted_time(ddeso, tmp_path, name):
     config = configs.load(tmp_path / "tuned.yaml")
     steps, lead = config.steps(seconds), 2 * model.past
     wanted = np.vstack([np.zeros((lead, len(step))), rigs.constant(step, 3 * steps)])
-    settings = configs.controller_arguments(config)
+    settings = assembly.controller_arguments(config)
     run = rigs.run(make_plant(), model, wanted, preview=False, **settings)
     error = np.abs(run.error[lead:] / step).max(axis=1)
     assert error[steps:].max() < 0.03
@@ -100,7 +101,7 @@ def test_the_promised_time_is_the_plants_at_any_operating_point_and_scale(
     changes = {"reference.offset": offset, "reference.amplitude": amplitude}
     promise = search.tune(model, configs.changed(config, changes), seconds)
     wanted = offset + np.outer(np.arange(600) >= 300, amplitude)
-    settings = configs.controller_arguments(promise.config)
+    settings = assembly.controller_arguments(promise.config)
     run = rigs.run(build_plant(config), model, wanted, preview=False, **settings)
     late = np.abs(run.error[300:] / np.where(amplitude, amplitude, 0.01)).max(axis=1) > 0.02
     taken = np.flatnonzero(late)[-1] * config.sample_time

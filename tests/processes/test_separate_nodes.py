@@ -9,6 +9,7 @@ from numpy.testing import assert_array_equal
 import rigs
 from ddeso_bags.recording import read_recording
 from ddeso_bags.timeline import timeline
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_config.trajectory import trajectory
 from plant_sim.build import build_plant
@@ -31,7 +32,7 @@ def start(processes, model_path, settings, names=LOOP, **options):
 
 def plain_loop(settings):
     config = configs.changed(configs.load("torsion"), {k: settings[k] for k in list(settings)[1:]})
-    tuning, steps = configs.controller_arguments(config), config.steps(config.duration)
+    tuning, steps = assembly.controller_arguments(config), config.steps(config.duration)
     wanted = trajectory(config, 0, steps + 20)
     wanted[steps:] = wanted[steps - 1]  # no jump is begun that the run will not finish
     return rigs.run(build_plant(config), rigs.torsion_model(), wanted, **tuning).u[:steps]

@@ -8,8 +8,8 @@ import pytest
 import commissioned
 from ddeso_core import Signals
 from ddeso_ident.commissioning import commission, report
+from ddeso_ident.commissioning.alarms import Failure
 from ddeso_ident.commissioning.phases import ALIKE
-from ddeso_ident.commissioning.trial import Failure
 from ddeso_report import page
 from ddeso_report.units import in_degrees
 from odd_rigs import configured

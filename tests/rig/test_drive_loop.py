@@ -11,6 +11,7 @@ import pytest
 
 import motor
 import rigs
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_core import Controller, Observer
 from ddeso_rig import Rig, RunError, drive, pacer
@@ -110,7 +111,7 @@ def test_a_thread_that_does_not_end_is_a_latched_fault(monkeypatch, notice):
 def test_control_tracks_without_ros_and_gives_the_samples():
     config = configs.changed(configs.load("torsion"), {"duration": 2, "reference.kind": "step"})
     model = rigs.torsion_model()
-    controller = Controller(model, **configs.controller_arguments(config))
+    controller = Controller(model, **assembly.controller_arguments(config))
     with Rig(config) as rig:
         samples = list(rig.control(Observer(model), controller))
     assert [sample.step for sample in samples] == list(range(202))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import yaml
 
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_ident.commissioning import commission
 from plant_sim.gallery import RIGS, by_hand
@@ -28,7 +29,7 @@ def tuned(name, seed=0, wave="square"):
 
 def loop(name, seed=0, wave="square", **changes):
     model, config = tuned(name, seed, wave)
-    made = configs.build_loop(config, model)
+    made = assembly.build_loop(config, model)
     if changes:
         made.retune(**changes)
     return made
@@ -113,7 +114,7 @@ def with_and_without_sensor(name, seed=0, behind=False):
     loads = 0.1 * np.repeat([0, -1, 0, 0.7, -0.4, 0], [600, 290, 330, 270, 310, 200])
     for made, each in (
         (loop(name, seed), kind),
-        (configs.build_loop(final.config, final.model), blind),
+        (assembly.build_loop(final.config, final.model), blind),
     ):
         rig = each(seed, run=1)
         steps = 0 * loads if name != "TwoEncoderBelt" else loads

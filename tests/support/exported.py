@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import yaml
 
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import Model, UnstableTuningWarning, identify
@@ -113,8 +114,8 @@ def python_step(model, config):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UnstableTuningWarning)
         plain = configs.changed(config, {"observer.learn_repeats": False})  # which C has not
-        own = configs.build_loop(plain, model, engaged=False)
-    bridge = configs.build_outlier_filter(config)
+        own = assembly.build_loop(plain, model, engaged=False)
+    bridge = assembly.build_outlier_filter(config)
     low, high = config.guard.output_limits or (-np.inf, np.inf)
 
     def step(u, y, reference):

@@ -5,7 +5,7 @@ import random
 import numpy as np
 import tclab
 
-from ddeso_config import config as configs
+from ddeso_config import assembly
 
 SAMPLE_TIME = 5.0
 CONFIG = f"""
@@ -41,7 +41,7 @@ class TwoHeaters:
 
 def error(model, config, seed=100):
     """The mean over two periods of the reference, after one to warm up in. In degrees."""
-    rig, loop, u, errors = TwoHeaters(seed), configs.build_loop(config, model), np.zeros(2), []
+    rig, loop, u, errors = TwoHeaters(seed), assembly.build_loop(config, model), np.zeros(2), []
     signs = np.where(np.arange(1100) % 300 < 150, 1, -1)
     wanted = np.array([45, 40]) + np.outer(signs, [5, 3])
     for k in range(900):

@@ -1,6 +1,7 @@
 """A team in one process: its configuration, its plans, and what it does without them."""
 
 import json
+from concurrent.futures import Future
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,12 @@ from ddeso_core import ConfigError, DataError, Model, ModelError
 from ddeso_core.errors import RunError
 from ddeso_core.team.clocks import ClockOffset
 from ddeso_core.team.model import from_text, load_model
-from ddeso_ident.commissioning import commission
+from ddeso_ident.commissioning import commission, refusals
+from ddeso_ident.commissioning.host import Host
 from ddeso_ident.team import coupling
 from ddeso_ident.team.margins import margins
+from ddeso_ident.team.procedure import TeamCommissioning
+from ddeso_ident.team.rig import TeamRig
 from ddeso_rig import load_loop, messages
 from ddeso_rig.merger import Merger
 from ddeso_tools.launch_plans import PLANS
@@ -183,6 +187,61 @@ def test_a_shared_board_gives_a_dead_agents_input_its_safe_value(outlive):
 def test_a_split_across_the_strong_coupling_names_the_agents_to_merge():
     with pytest.raises(RunError, match=r"coupling of agent\d and agent\d .* Merge them"):
         commission(chained.configured(FourTanks().configuration()))
+
+
+def test_a_refused_team_has_its_safe_input_while_the_advice_is_computed():
+    advice = Future()
+
+    class Busy(Host):
+        def submit(self, function, *arguments):
+            return advice
+
+    def refused(name):
+        yield np.ones(1)
+        raise refusals.Lost(0, None)
+
+    rig = TeamRig(chained.configured(MassChain(2).configuration()), Busy())
+    rig.take([0, 0], [0, 0], False)
+    steps = rig.together(refused)
+    assert [next(steps).tolist() for _ in range(4)] == [[1, 1], [0, 0], [0, 0], [0, 0]]
+    advice.set_result(" Merge them.")
+    with pytest.raises(RunError, match=r"For the agent agent1: .* Merge them"):
+        next(steps)
+
+
+def test_the_neighbours_wait_while_an_agent_wants_quiet():
+    rig = TeamRig(chained.configured(MassChain(2).configuration()), Host())
+
+    def task(name):
+        for k in range(1, 5):
+            rig.agents[name].wants_quiet = name == "agent2" and k < 3
+            yield np.array([k])
+
+    rig.take([0, 0], [0, 0], False)
+    assert np.transpose([*rig.together(task)]).tolist() == [[1, 0, 0, 2, 3, 4], [1, 2, 3, 4, 0, 0]]
+
+
+@slow
+def test_a_teams_trial_ends_when_one_agents_command_chatters():
+    class Chattering(Host):
+        def prepare(self, model, config):
+            future = super().prepare(model, config)
+            step = future.result().step
+
+            def spoilt(u, y, rows):
+                command = step(u, y, rows)
+                command.u[1] = 80 * (u[1] < 40)
+                return command
+
+            future.result().step = spoilt
+            return future
+
+    plate = HeatedPlate(2, 3)
+    procedure = TeamCommissioning(chained.configured(plate.configuration()), Chattering())
+    u = procedure.safe
+    with pytest.raises(RunError, match="its command chattered at agent2"):
+        while u is not None:
+            u = procedure.step(u, plate.step(u))
 
 
 @slow

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from ddeso_msgs.msg import Reference
 
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_core import DataError
 from ddeso_core.team.model import load_model
@@ -53,7 +54,7 @@ def test_the_topic_reaches_the_controller_and_its_command_replays(zone, probe):
     outlets[0].publish(Reference(values=[60.0, 0.0] * 2, holds=True))
     outlets[1].publish(Reference(first=model.past + 2, values=[70.0]))
     listener.wait(lambda: node._forecast)
-    again, blind = (MessageController(messages, model, configs.law_settings(config)) for _ in "ab")
+    again, blind = (MessageController(messages, model, assembly.law_settings(config)) for _ in "ab")
     names = [*model.signals.input_names, *model.signals.output_names]
     for k in range(model.past + 2):
         fields = {"run": 1, "step": k, "elapsed": k, "y": [60.0, 60.0], "u_applied": [44.0]}

@@ -22,6 +22,7 @@ SUPPORT = Path(chained.__file__).parent
 def test_a_team_is_commissioned_reported_and_replayed_but_not_exported(ddeso):
     Path("team.yaml").write_text(yaml.safe_dump(HeatedPlate(2, 3).configuration()))
     assert "The team of 2" in ddeso("commission", "team.yaml", "--out", "t").out
+    assert "--speed" in ddeso("replay", "t/run", "--speed=1", status=2).err
     assert "Coupling" in Path("t/report.html").read_text()
     assert "repeats every command" in ddeso("replay", "t/run").out
     assert "t2 misses its reference" in ddeso("report", "t").out

@@ -4,7 +4,7 @@ import numpy as np
 
 from ddeso_bags.comparison import TOLERANCE
 from ddeso_bags.recording import Recording, Run
-from ddeso_config import config as configs
+from ddeso_config import assembly
 from ddeso_config.schema import Config
 from ddeso_core import DataError, Team, TeamModel
 from ddeso_core.errors import RunError
@@ -26,7 +26,7 @@ def replay(recording: Recording, config: Config, model: TeamModel) -> None:
                 f"{recording.name} holds only a part of the team, and cannot be replayed."
             )
         model.check_plant(run.first.sample_time, run.signals)
-        found |= _differences(run, configs.build_team(config, model, engaged=False))
+        found |= _differences(run, assembly.build_team(config, model, engaged=False))
     if not found:
         raise DataError(f"{recording.name} holds no team's commands. Record `command` too.")
     worst = max(found, key=found.__getitem__)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ddeso_config import config as configs
+from ddeso_config import assembly
 from ddeso_config.schema import Config
 from ddeso_core import Model
 from ddeso_core.arrays import limit_pair
@@ -15,7 +15,7 @@ def describe(data: Data, model: Model, config: Config, settings: Settings) -> No
     """Adds its sizes and tables to `data`."""
     outputs = limit_pair(config.guard.output_limits, model.outputs, "guard.output_limits")
     data.table("guard_limits", outputs, "An output beyond these stops the loop.")
-    bridge, limits = configs.build_outlier_filter(config), settings.tuning.input_limits
+    bridge, limits = assembly.build_outlier_filter(config), settings.tuning.input_limits
     data.size("BRIDGES", bridge is not None, "whether a lone wild reading is bridged")
     if bridge:
         data.table("per_range", bridge.scales, "One over each input's range.")

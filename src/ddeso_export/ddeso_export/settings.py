@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError, Controller, Loop, Model
@@ -92,13 +93,13 @@ class Settings(NamedTuple):
                 f"controller.engage_at cannot be exported: it is more than {LARGEST_LONG:,} "
                 "samples. Shorten it, or set controller.compensation to off."
             )
-        arguments: dict[str, Any] = configs.controller_arguments(config) | {
+        arguments: dict[str, Any] = assembly.controller_arguments(config) | {
             "solver": "osqp",
             "learn_repeats": False,
         }
         controller, warning = warnings_as_text(lambda: Controller(model, **arguments))
         safe = per_channel(config.guard.safe_input, model.inputs, "guard.safe_input")
-        forecast = configs.forecast_arguments(config)
+        forecast = assembly.forecast_arguments(config)
         switches = config.observer.adapt, config.observer.learn_loads, config.observer.follow_rig
         return cls(arguments, controller.law, *switches, engage_at, safe, warning, forecast)
 

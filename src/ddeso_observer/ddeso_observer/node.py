@@ -4,7 +4,7 @@ from typing import Any
 
 from ddeso_msgs import msg as kinds
 
-from ddeso_config import config as configs
+from ddeso_config import assembly
 from ddeso_core import DataError
 from ddeso_observer.message_observer import MessageObserver
 from ddeso_rig.messages import ACTUATOR, ESTIMATE, LOAD
@@ -32,7 +32,7 @@ class ObserverNode(DdesoNode):
         measurements.subscribe(self, self._on_measurement)
 
     def configure(self) -> None:
-        settings = configs.observer_arguments(self.config) if self.has_config else {}
+        settings = assembly.observer_arguments(self.config) if self.has_config else {}
         self._observer = MessageObserver(kinds, self.load_model(), **settings)
 
     def activate(self) -> None:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from ddeso_config import config as configs
+from ddeso_config import assembly
 from ddeso_config.schema import Config
 from ddeso_core.errors import DdesoError
 from ddeso_rig.awake import Awake
@@ -77,7 +77,7 @@ class DriveLoop:
         self.samples: deque[Sample] = deque(maxlen=BACKLOG)
         self._config, self._board, self._clock, self.wake = config, board, clock, wake
         self._shafts = [ShaftLimits(config, shaft) for shaft in board.shafts]
-        self._bridge = configs.build_outlier_filter(config)
+        self._bridge = assembly.build_outlier_filter(config)
         self._thread: threading.Thread | None = None
         self._awake, self._ticked = None if clock.simulated else Awake(), time.perf_counter()
         self._reminder = 0.0

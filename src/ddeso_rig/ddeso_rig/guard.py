@@ -26,7 +26,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ddeso_config import config as configs
+from ddeso_config import assembly
 from ddeso_config.schema import Config
 from ddeso_core.arrays import limit_pair
 from ddeso_core.estimation.watch import OSCILLATING
@@ -76,7 +76,7 @@ class Guard:
         inputs, outputs = len(config.signals.inputs), len(config.signals.outputs)
         self._limits = np.transpose(limit_pair(settings.input_limits, inputs, "")).tolist()
         self._output_limits = np.transpose(limit_pair(settings.output_limits, outputs, "")).tolist()
-        low, high = limit_pair(configs.controller_arguments(config)["input_limits"], inputs, "")
+        low, high = limit_pair(assembly.controller_arguments(config)["input_limits"], inputs, "")
         low, high = np.clip([low, high], *np.transpose(self._limits))
         near = NEAR * np.nan_to_num(high - low, posinf=0)
         self._free = np.transpose([low + near, high - near]).tolist()

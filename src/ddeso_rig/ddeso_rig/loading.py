@@ -2,6 +2,7 @@
 
 import os
 
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import Loop, Model, Team, TeamModel
@@ -28,4 +29,4 @@ def load_loop(
     config = config if isinstance(config, Config) else configs.load(config)
     model = model if isinstance(model, Model | TeamModel) else load_model(model)
     model.check_plant(config.sample_time, configs.signals(config))
-    return configs.build_loop_or_team(config, model, engaged=False)
+    return assembly.build_loop_or_team(config, model, engaged=False)

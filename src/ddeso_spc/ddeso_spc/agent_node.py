@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from ddeso_msgs import msg as kinds
 
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_core import ConfigError, DataError, TeamModel
 from ddeso_core.errors import suggest
@@ -41,7 +42,7 @@ class AgentNode(DdesoNode):
             )
         if hasattr(self, "_agent"):
             raise ConfigError("An agent is configured once. Start the node again.")
-        self._agent = Agent(team, name, configs.agents_loop(config, team, name, engaged=False))
+        self._agent = Agent(team, name, assembly.agents_loop(config, team, name, engaged=False))
         boards = configs.boards(config) if self.options["own_boards"] else [[*config.agents]]
         sharing, model = next(names for names in boards if name in names), team.agents[name]
         signals = configs.signals(configs.of_board(config, sharing) if len(boards) > 1 else config)

@@ -4,6 +4,7 @@ from typing import Any
 
 from ddeso_msgs import msg as kinds
 
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import DataError, Model
@@ -24,7 +25,7 @@ class AnsweringNode(DdesoNode):
     def configure(self) -> None:
         model = self.load_model()
         model.check_plant(self.config.sample_time, configs.signals(self.config))
-        settings = configs.law_settings(self.config)
+        settings = assembly.law_settings(self.config)
         self._answerer = self.answerer = MessageController(kinds, model, settings)
         guard = self.config.guard
         self.answerer.loop.monitor.retune(guard.stop_when_lost, guard.safe_input)
@@ -48,7 +49,7 @@ class AnsweringNode(DdesoNode):
 
     def reconfigure(self, config: Config) -> None:
         if self._answerer is not None:
-            self._answerer.retune(configs.law_settings(config))
+            self._answerer.retune(assembly.law_settings(config))
 
     def _on_measurement(self, measurement: Any) -> None:
         if not self.active:

@@ -14,6 +14,7 @@ from ddeso_bags.comparison import Comparison
 from ddeso_bags.recording import Recording
 from ddeso_bags.replay import Step, script
 from ddeso_bags.sink import BagSink
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError, DataError, Model, TeamModel
@@ -178,8 +179,8 @@ class DirectSession(Session):
         self, recording: Recording, config: Config, model: Model, speed: float = 0.0
     ) -> None:
         model.check_plant(config.sample_time, configs.signals(config))
-        observer = MessageObserver(messages, model, **configs.observer_arguments(config))
-        controller = MessageController(messages, model, configs.law_settings(config))
+        observer = MessageObserver(messages, model, **assembly.observer_arguments(config))
+        controller = MessageController(messages, model, assembly.law_settings(config))
         controller.loop.monitor.retune(config.guard.stop_when_lost, config.guard.safe_input)
         comparison, due, before = Comparison(recording.ran_with_another(model)), 0.0, None
         for step in script(recording, model):

@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError, Model, TeamModel, files
@@ -89,7 +90,7 @@ def _team(config: Config, common: Parameters, values: Values, hardware: bool) ->
         )
     if not (values["model"] and isinstance(model := load_model(values["model"]), TeamModel)):
         raise ConfigError("The agents need the model of their team: add model:=FILE.")
-    configs.check_team(config, model)
+    assembly.check_team(config, model)
     plan, root, boards = Plan(), values["namespace"].rstrip("/"), configs.boards(config)
     places = {name: {"namespace": f"{root}/{name}"} for name in config.agents}
     for names in (names for names in boards if names[0] in here):

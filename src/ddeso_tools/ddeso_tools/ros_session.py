@@ -15,6 +15,7 @@ from ddeso_bags.recorder_node import RecorderNode
 from ddeso_bags.recording import Recording
 from ddeso_bags.records_folder import excitation_targets
 from ddeso_bags.replay_node import ReplayNode
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError, Model, TeamModel
@@ -77,9 +78,9 @@ class RosSession(Session):
             joined, where = options, options["namespace"].rstrip("/")
             own = partial(AgentNode, config, model, own_boards=False)
             nodes += [partial(own, f"{where}/{name}") for name in model.agents]
-            configs.check_team(config, model)
+            assembly.check_team(config, model)
         else:
-            configs.check_one(config)
+            assembly.check_one(config)
             nodes += [
                 partial(kind, model=model, **joined) for kind in (ObserverNode, ControllerNode)
             ]

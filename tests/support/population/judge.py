@@ -7,6 +7,7 @@ import traceback
 import numpy as np
 import yaml
 
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_core import DdesoError
 from ddeso_core.errors import RunError
@@ -50,7 +51,7 @@ def errors(config, model, seed, number):
     found = {}
     for name, task in TASKS.items():
         rig = Drawn(seed, number, run=1)
-        done = run(configs.build_loop(config, model), rig, task(rig.design))
+        done = run(assembly.build_loop(config, model), rig, task(rig.design))
         found[name] = float(np.abs(done[0]).mean()) if done else math.inf
     return found
 
@@ -61,7 +62,7 @@ def unsettled(config, model, seed, number):
     for name, (gain, later) in CHANGES.items():
         rig = Drawn(seed, number, run=2, later=later)
         rig.gain, own = gain, rig.table[0]
-        done = run(configs.build_loop(config, model), rig, tasks.step_and_rest(rig.design))
+        done = run(assembly.build_loop(config, model), rig, tasks.step_and_rest(rig.design))
         allowed = CALM * rig.design.amplitude + 3 * own[p.COUNT] + 6 * own[p.NOISE]
         if done is None or (_swing(done[0]) > allowed).any() or _travel(done[1], own) > ROUGH:
             found.append(name)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from population import physics as p
 from population.rig import Drawn
@@ -110,9 +111,9 @@ def judged(model, config, seed, number, run=0):
     """Error and travel over those with all learning off, and later over those of no trouble."""
     scenario = Scenario(seed, number, run)
     deaf = configs.changed(config, {f"observer.{name}": False for name in SWITCHES})
-    during, after = scenario.run(configs.build_loop(config, model))
-    without = scenario.run(configs.build_loop(deaf, model), recovers=False)[0]
-    never = scenario.run(configs.build_loop(config, model), troubled=False)[1]
+    during, after = scenario.run(assembly.build_loop(config, model))
+    without = scenario.run(assembly.build_loop(deaf, model), recovers=False)[0]
+    never = scenario.run(assembly.build_loop(config, model), troubled=False)[1]
     if math.isinf(during.error):
         return {"case": scenario.title(), "stopped": math.isfinite(without.error)}
     return {

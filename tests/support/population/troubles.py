@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ddeso_config import config as configs
+from ddeso_config import assembly
 from faulty_rigs import FAULTS
 from population import physics as p
 from population.rig import Drawn
@@ -111,7 +111,7 @@ def judged(model, config, seed, number):
     """Every fault under a square wave, a sensor that sticks at rest, and every trouble."""
 
     def loop():
-        return configs.build_loop(config, model)
+        return assembly.build_loop(config, model)
 
     return {
         "time scale": max(Drawn(seed, number).design.time_scale, SHORTEST),

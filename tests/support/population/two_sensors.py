@@ -5,6 +5,7 @@ import math
 import numpy as np
 import yaml
 
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_core import DdesoError
 from ddeso_core.errors import RunError
@@ -43,6 +44,6 @@ def judge(name, seed, number):
         return {"refusal": str(refusal)}
     found = {"recorded": float(np.abs(rig.path)[:, 2].max() / rig.design.bound)}
     for key, preview in (("preview", True), ("live", False)):
-        loop = configs.build_loop(final.config, final.model)
+        loop = assembly.build_loop(final.config, final.model)
         found[key] = followed(loop, TwoSensors(name, seed, number, run=1), preview)
     return found

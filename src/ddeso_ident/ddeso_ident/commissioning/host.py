@@ -4,7 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, Protocol
 
-from ddeso_config import config as configs
+from ddeso_config import assembly
 from ddeso_config.schema import Config
 from ddeso_core import Command, Model, TeamModel
 from ddeso_core.arrays import Array
@@ -31,7 +31,7 @@ class Host:
 
     def prepare(self, model: Model | TeamModel, config: Config) -> Future[TrialLoop]:
         """Starts to build the loop for a trial."""
-        return self.submit(configs.build_loop_or_team, config, model)
+        return self.submit(assembly.build_loop_or_team, config, model)
 
     def begin_phase(self, title: str, samples_left: float) -> None:
         """Hears of a new phase, and about how many samples the rig still needs. NaN is unknown."""

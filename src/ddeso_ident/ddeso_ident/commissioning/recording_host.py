@@ -11,6 +11,7 @@ from typing import Any
 from ddeso_bags.encoding import encoder
 from ddeso_bags.recorder import Recorder
 from ddeso_bags.recording import SCORED
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import Command, Model, TeamModel
@@ -34,7 +35,7 @@ class _RecordedLoop:
     def __init__(self, host: "RecordingHost", model: Model | TeamModel, config: Config) -> None:
         self.model = host.kinds.Document(text=model.to_text())
         self.config = host.kinds.Document(text=configs.to_text(config))
-        loop, self._host = configs.build_loop_or_team(config, model), host
+        loop, self._host = assembly.build_loop_or_team(config, model), host
         self._policy = LoopPolicy(loop, lambda _: self._rows, host.kinds, host.source)
         self._rows: Array
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ddeso_config import assembly, references
 from ddeso_config import config as configs
-from ddeso_config import references
 from ddeso_config.controlled import narrowed, only
 from ddeso_config.limits import fence
 from ddeso_config.references.reference import Reference, steered
@@ -65,7 +65,7 @@ class Space:
         self.signals, self.sample_time = configs.signals(config), config.sample_time
         inputs = len(config.signals.inputs)
         self.safe = per_channel(config.guard.safe_input, inputs, "guard.safe_input")
-        limits = configs.controller_arguments(config)["input_limits"]
+        limits = assembly.controller_arguments(config)["input_limits"]
         self.input_limits = np.array(limit_pair(limits, inputs, "guard.input_limits"))
         if np.abs(self.input_limits).max() > LARGEST:
             raise ConfigError(

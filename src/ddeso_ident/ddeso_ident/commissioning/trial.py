@@ -1,48 +1,24 @@
 """Tries a tuning on the rig, ready to take the rig away from it at any sample."""
 
-from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 
-from ddeso_config.limits import output_limits
 from ddeso_config.schema import Config
 from ddeso_core import Model
 from ddeso_core.arrays import Array
-from ddeso_core.estimation.watch import LOST, STOPS
+from ddeso_ident.commissioning.alarms import STOPPED, SURPRISE, Alarms, Failure
 from ddeso_ident.commissioning.diagnosis import Monitor
 from ddeso_ident.commissioning.experiment import Experiment, Steps
 from ddeso_ident.commissioning.host import TrialLoop
 from ddeso_ident.commissioning.records import lead
 from ddeso_ident.tuning.manoeuvre import Manoeuvre, Score
 
-FENCE = 0.7  # of the way from the reference to an output limit
-OVER = 1.1  # times the way to a limit of the controller: no output may go further,
-NEARLY = 0.9  # nor so far towards the guard's
-ROOM = 4  # margins: the same, if that is less
-FASTEST = 0.8  # of the speed limit
-ROUGHEST = 0.2  # of the input's range: the most that the command may move a sample, on average
-ROUGHNESS_TIME = 50  # samples, for that average
 PATIENCE = 20  # times the longer window, for reaching the manoeuvre's start
 ARRIVED = 0.05  # of the manoeuvre's size
-SURPRISE = 3  # an error of this many times the forecast disagrees with it
 FINE = 0.02  # of the manoeuvre's size: an error below this is no failure, whatever was forecast
 SWING = 4  # visible changes, and as many times what the model cannot explain: a swing at rest
 RECOVERY = 4  # response times after a trial that was cut short
-
-
-class Failure(Enum):
-    """How a trial can fail. The values end a sentence."""
-
-    UNSETTLED = "it did not settle at the reference's start"
-    RESTLESS = "it did not come to rest"
-    INACCURATE = f"its error was over {SURPRISE} times the forecast"
-    LOST = "the rig did not follow its command"
-    OSCILLATED = "it oscillated"
-    STRAYED = "it strayed far from the reference"
-    EXCEEDED = "an output passed its limit"
-    RACED = "it came near the guard's speed limit"
-    CHATTERED = "its command chattered"
 
 
 class Plan(NamedTuple):
@@ -144,28 +120,13 @@ def _disagreement(plan: Plan, score: Score, visible: Array) -> Failure | None:
     return None
 
 
-def fence(rig: Experiment, rows: Array) -> Array:
-    """`(4, outputs)`: the ends of a trial along these rows, and then how far it may stray."""
-    space = rig.space
-    reached = np.vstack([rows, rig.history.y, space.range])
-    span = np.array([reached.min(axis=0), reached.max(axis=0)])
-    room = np.outer([-1, 1], ROOM * space.margin(rig.visible))
-    return np.vstack([span, np.clip(span + room, *space.towards_limits(span, FENCE))])
-
-
 class _Drive:
     """Passes the loop's commands to the rig for as long as nothing alarming happens."""
 
     def __init__(self, rig: Experiment, loop: TrialLoop, plan: Plan) -> None:
-        self._rig, self._loop, self._plan, space = rig, loop, plan, rig.space
-        rows = [plan.manoeuvre.rows[:, space.columns], plan.manoeuvre.start[space.controlled]]
-        self._fence = fence(rig, np.vstack(rows)).T.tolist()
-        # Between the controller's limits and the guard's, which may be the same.
-        usual, hard = np.clip(plan.manoeuvre.start, *space.fence), output_limits(plan.config)
-        limits = usual + OVER * (space.fence - usual)
-        self._limits = np.clip(limits, *usual + NEARLY * (hard - usual)).T.tolist()
-        self._spans = np.ptp(space.input_limits, axis=0).tolist()
-        self._roughness = [0.0] * len(self._spans)
+        self._rig, self._loop, self._plan = rig, loop, plan
+        rows, start = plan.manoeuvre.rows[:, rig.space.columns], plan.manoeuvre.start
+        self._alarms = Alarms(rig, plan.config, rows, start, plan.rough)
         self.failure: Failure | None = None
 
     def approach(self, most: int | None) -> Steps[None]:
@@ -195,31 +156,9 @@ class _Drive:
     def command(self, rows: Array) -> Array:
         """The loop's, for the newest sample."""
         history = self._rig.history
-        self._u, self._y = history.u.tolist(), history.y.tolist()
         u, self._status, _ = self._loop.step(history.u, history.measured, rows)
         return u
 
     def watch(self) -> None:
         """Looks at the sample that has followed that command."""
-        history, fastest = self._rig.history, FASTEST * self._rig.space.speed_limit
-        moves = zip(history.u.tolist(), self._u, self._spans, self._roughness, strict=True)
-        self._roughness = [
-            rough + (abs(now - before) / span - rough) / ROUGHNESS_TIME
-            for now, before, span, rough in moves
-        ]
-        if max(self._roughness) > ROUGHEST and not self._plan.rough:
-            self.failure = Failure.CHATTERED
-        for now, before, (low, high, lowest, highest) in zip(
-            history.y.tolist(), self._y, self._fence, strict=True
-        ):
-            beyond = now - min(max(now, low), high)
-            soon = now + 2 * min(max(now - before, min(beyond, 0)), max(beyond, 0))
-            if not lowest <= soon <= highest:
-                self.failure = Failure.STRAYED
-            elif abs(now - before) > fastest:
-                self.failure = Failure.RACED
-        for now, (low, high) in zip(history.measured.tolist(), self._limits, strict=True):
-            if not low <= now <= high:
-                self.failure = self.failure or Failure.EXCEEDED
-        if self._status in STOPS:
-            self.failure = Failure.LOST if self._status == LOST else Failure.OSCILLATED
+        self.failure = STOPPED.get(self._status) or self._alarms.check()

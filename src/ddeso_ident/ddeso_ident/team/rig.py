@@ -106,16 +106,21 @@ class TeamRig:
                         _holding(own, held[name]) if waits else next(running[name])
                     )
                 except refusals.Refusal as refusal:
-                    raise RunError(self._explained(name, refusal)) from refusal
+                    raise RunError((yield from self._explained(name, refusal))) from refusal
             if not (busy or any(own.wants_quiet for own in self.agents.values())):
                 return
             yield u
 
-    def _explained(self, name: str, refusal: refusals.Refusal) -> str:
+    def _explained(self, name: str, refusal: refusals.Refusal) -> Steps[str]:
+        """Every input is the safe one meanwhile."""
         self.spoiled, own = refusal.spoils_record, self.agents[name]
         time = own.guess.response_time if own.guess else 1
-        advice = coupling.advice(self.history.records(0), self._config, name, time)
-        return f"For the agent {name}: {wording.of_refusal(refusal, own.space)}{advice}"
+        records = self.history.records(0)
+        yield self.safe
+        advice = self.host.submit(coupling.advice, records, self._config, name, time)
+        while not advice.done():
+            yield self.safe
+        return f"For the agent {name}: {wording.of_refusal(refusal, own.space)}{advice.result()}"
 
     def wait_for(self, future: Future[T]) -> Steps[T]:
         """Keeps the rig at rest until the result is there."""

@@ -8,10 +8,10 @@ import numpy as np
 from ddeso_config.schema import Config
 from ddeso_core import TeamModel
 from ddeso_core.arrays import Array, widened
-from ddeso_core.estimation.watch import LOST, STOPS
+from ddeso_ident.commissioning.alarms import STOPPED, Alarms, Failure
 from ddeso_ident.commissioning.experiment import Steps
 from ddeso_ident.commissioning.records import lead
-from ddeso_ident.commissioning.trial import RECOVERY, SWING, Failure, fence
+from ddeso_ident.commissioning.trial import RECOVERY, SWING
 from ddeso_ident.team.fitting import TeamFit
 from ddeso_ident.team.rig import TeamRig
 from ddeso_ident.tuning.manoeuvre import CALM, Manoeuvre, Score
@@ -68,9 +68,11 @@ def trial(
     for u in to_start(model.past):
         loop.observe(history.u, history.measured)
         yield u
-    limits, unsure = np.outer([-np.inf, np.inf], np.ones(model.outputs)), np.zeros(model.outputs)
+    alarms, unsure = dict[str, Alarms](), np.zeros(model.outputs)
     for name, own in rig.agents.items():
-        limits[:, steered[name]] = fence(own, every[:, steered[name]])[2:]
+        rows, start = every[:, steered[name]], own.history.measured.copy()
+        start[own.space.controlled] = rows[0]
+        alarms[name] = Alarms(own, own.config, rows, start)
         places = own.config.signals.controlled
         unsure[np.take(rig.places[name][1], places)] = (
             own.resolved[places] + fit.fits[name].unexplained
@@ -79,29 +81,27 @@ def trial(
     glide = np.r_[glide, np.ones(2 * model.horizon)]
     before = history.y + np.outer(glide, manoeuvre.rows[0] - history.y)
     whole = manoeuvre._replace(rows=np.vstack([before, manoeuvre.rows]))
-    inputs, outputs, failure, wrong = [], [], None, np.zeros(model.outputs, bool)
+    inputs, outputs, failures = [], [], dict[str, Failure]()
     for k in range(len(whole.rows)):
         if k - len(before) in (manoeuvre.scored.start, manoeuvre.scored.stop):
             host.mark_scored(begins=k - len(before) == manoeuvre.scored.start)
         outputs.append(history.y)
-        last = history.measured
-        command, status, _ = loop.step(history.u, last, whole.ahead(k))
+        command, status, _ = loop.step(history.u, history.measured, whole.ahead(k))
         yield command
         inputs.append(history.u)
-        now = history.measured
-        if (wrong := np.clip(soon := 2 * now - last, *limits) != soon).any():
-            failure = Failure.STRAYED
-        elif status in STOPS:
-            failure, wrong = Failure.LOST if status == LOST else Failure.OSCILLATED, ~wrong
-        if failure:
+        failures = {name: found for name, own in alarms.items() if (found := own.check())}
+        if status in STOPPED and not failures:
+            failures = dict.fromkeys(alarms, STOPPED[status])
+        if failures:
             break
     host.end_recording()
     u, y, score = np.array(inputs)[len(before) :], np.array(outputs)[len(before) :], None
-    if failure:
+    if failures:
         yield from to_start(RECOVERY * max(a.estimate.response_time for a in rig.agents.values()))
     else:
         score = manoeuvre.score(u, y, model.sample_time)
+        wrong = np.zeros(model.outputs, bool)
         wrong[kept] = score.swing > np.maximum(CALM * manoeuvre.size, SWING * unsure[kept])
-        failure = Failure.RESTLESS if wrong.any() else None
-    failed = [name for name, (_, places) in rig.places.items() if wrong[places].any()]
-    return TeamTrial(title, model, config, manoeuvre, y, score, failure, failed)
+        failures = {n: Failure.RESTLESS for n, (_, own) in rig.places.items() if wrong[own].any()}
+    failure = next(iter(failures.values()), None)
+    return TeamTrial(title, model, config, manoeuvre, y, score, failure, [*failures])

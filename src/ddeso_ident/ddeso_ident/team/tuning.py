@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_config.schema import Config
 from ddeso_core import ConfigError, DdesoError
@@ -56,7 +57,7 @@ def together(
             changes[f"agents.{name}.neighbours"] = [*fit.model.links(name)]
         tuned = configs.changed(config, changes)
         with one_thread():
-            team, _ = warnings_as_text(lambda: configs.build_team(tuned, fit.model))  # noqa: B023
+            team, _ = warnings_as_text(lambda: assembly.build_team(tuned, fit.model))  # noqa: B023
             found = margins(team, bound)
         if not found.blamed:
             return TeamTuning(tuned, found, rounds)

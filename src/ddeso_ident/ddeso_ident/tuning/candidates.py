@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ddeso_config import assembly, references
 from ddeso_config import config as configs
-from ddeso_config import references
 from ddeso_config.references.reference import steered
 from ddeso_config.schema import Config, ControllerSettings
 from ddeso_core import ConfigError, Controller, Model
@@ -186,7 +186,7 @@ class Candidate:
         low, high = effective_limits(model, self.config, step.start + step.size) - step.held_by
         limits = np.minimum(low, 0), np.maximum(high, 0)
         own: dict[str, Any] = {"compensation": "off", "output_limits": None, "input_limits": limits}
-        controller = Controller(model, **configs.controller_arguments(self.config) | own)
+        controller = Controller(model, **assembly.controller_arguments(self.config) | own)
         for _ in range(model.past):
             controller.observe(np.zeros(model.inputs), np.zeros(model.outputs))
         u, y = responses.simulate(model, lambda u, y: controller.step(u, y, step.size).u, samples)
@@ -206,7 +206,7 @@ def candidates(task: Task, config: Config, terminal: str, decades: Array) -> lis
     """One for each decade: the move weight's size, against the one that balances the error's."""
     model, config = task.model, _with_shaped_weights(task.model, config, task.steps[0])
     q = weight_matrix(
-        configs.controller_arguments(config)["output_weight"], model.outputs, "", definite=False
+        assembly.controller_arguments(config)["output_weight"], model.outputs, "", definite=False
     )
     r = weight_matrix(config.controller.move_weight, model.inputs, "", definite=True)
     gamma = model.predictor.gamma[:, : model.inputs]
@@ -235,7 +235,7 @@ def damping(task: Task, config: Config, decades: Array) -> list[Candidate]:
     """
     model, config = task.model, _with_shaped_weights(task.model, config, task.steps[0])
     own, spare = pace(model.low_order, config, model.rest_tolerance), spare_outputs(model, config)
-    weight = configs.controller_arguments(config)["output_weight"]
+    weight = assembly.controller_arguments(config)["output_weight"]
     q = np.diag(weight_matrix(weight, model.outputs, "", definite=False))
     price = q @ own.outputs**2 * (own.period / (2 * np.pi)) ** 2
     speeds = (

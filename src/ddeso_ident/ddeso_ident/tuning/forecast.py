@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ddeso_config import config as configs
+from ddeso_config import assembly
 from ddeso_config.schema import Config
 from ddeso_core import Model
 from ddeso_core.control.stability import output_scale
@@ -25,7 +25,7 @@ def forecast(
         None if the loop runs away, or comes near the guard's speed limit.
     """
     rig = FittedRig(model, manoeuvre.start, gain=gain)
-    loop, u, y = configs.build_loop(config, model), rig.u, rig.y
+    loop, u, y = assembly.build_loop(config, model), rig.u, rig.y
     loop.retune(stop_when_lost=False, learn_loads=False)
     loop.observe(u, y)
     commands, outputs, loads = [], [], dict(manoeuvre.loads)

@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from ddeso_bags.timeline import configured
-from ddeso_config import config as configs
+from ddeso_config import assembly
 from ddeso_config.schema import Config
 from ddeso_core import Model
 from ddeso_core.arrays import Array
@@ -26,7 +26,7 @@ def manoeuvre_line(
         reference=manoeuvre.rows,
         u=np.vstack([u[:1], u[:-1]]),
         compensation=np.full(count, config.controller.compensation),
-        settings=[(-1, json.dumps(configs.controller_arguments(config)))],
+        settings=[(-1, json.dumps(assembly.controller_arguments(config)))],
         preview=0 if manoeuvre.live else manoeuvre.preview,
         marked=(manoeuvre.scored.start, manoeuvre.scored.stop),
     )

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ddeso_config import config as configs
+from ddeso_config import assembly
 from ddeso_config.schema import Config
 from ddeso_core import Model
 from ddeso_core.arrays import Array
@@ -19,7 +19,7 @@ MOST_GAIN = 100.0
 def state_gain(model: Model, config: Config) -> Array:
     """The law Δu = gain ξ of the configuration's weights. Raises ConfigError if there is none."""
     unlimited = {"input_limits": None, "move_limit": None, "output_limits": None}
-    tuning = Tuning.checked(model, configs.controller_arguments(config) | unlimited)
+    tuning = Tuning.checked(model, assembly.controller_arguments(config) | unlimited)
     return problem.build(model, tuning).state_gain(model.inputs)
 
 
@@ -30,7 +30,7 @@ def is_stable(model: Model, gain: Array) -> bool:
 
 def law_gains(model: Model, config: Config) -> list[Array]:
     """As `Law.gains`: the plan with its answer to loads. Raises ConfigError if there is none."""
-    return Law.build(model, configs.controller_arguments(config)).gains
+    return Law.build(model, assembly.controller_arguments(config)).gains
 
 
 def _sensitivity(plant: Array, gain: Array, z: Array) -> Array:

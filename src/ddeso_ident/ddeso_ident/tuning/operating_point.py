@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddeso_config import config as configs
-from ddeso_config import references
+from ddeso_config import assembly, references
 from ddeso_config.references.reference import steered
 from ddeso_config.schema import Config, ControllerSettings
 from ddeso_core import ConfigError, Model
@@ -41,7 +40,7 @@ class Step(NamedTuple):
 
 def effective_limits(model: Model, config: Config, y: Array | None = None) -> Array:
     """(2, inputs): what the limits leave of the effective input, at these outputs if given."""
-    limits = limit_pair(configs.controller_arguments(config)["input_limits"], model.inputs, "")
+    limits = limit_pair(assembly.controller_arguments(config)["input_limits"], model.inputs, "")
     return model.actuator.effective(limits) if y is None else model.actuator.at(limits, y)
 
 
@@ -89,7 +88,7 @@ def _compromise(
         return None
     weight = np.diag(sizes**-2)
     if config.controller.output_weight != ControllerSettings().output_weight:
-        given = configs.controller_arguments(config)["output_weight"]
+        given = assembly.controller_arguments(config)["output_weight"]
         weight = weight_matrix(given, model.outputs, "", definite=False)[np.ix_(kept, kept)]
     nearest = weight @ ways.T @ np.linalg.pinv(ways @ weight @ ways.T) @ ways
     return np.vstack([nearest, origin - origin @ nearest])

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddeso_config import config as configs
-from ddeso_config import references
+from ddeso_config import assembly, references
 from ddeso_config.limits import fence
 from ddeso_config.references.reference import steered
 from ddeso_config.schema import Config
@@ -42,7 +41,7 @@ def pace(plant: LowOrder, config: Config, finest: Array) -> Pace:
     response = plant.transfer(np.exp(2j * np.pi / PERIODS))
     inputs = np.linalg.pinv(response[:, led]) @ size
     inputs, outputs = np.abs(inputs), np.abs(np.einsum("fpm,fm->fp", response, inputs))
-    limits = limit_pair(configs.controller_arguments(config)["input_limits"], len(plant.b.T), "")
+    limits = limit_pair(assembly.controller_arguments(config)["input_limits"], len(plant.b.T), "")
     room = np.ptp(fence(config), axis=0) / 2
     room[led] = np.inf
     share = np.hstack([2 * inputs / np.ptp(limits, axis=0), outputs / room]).max(axis=1)

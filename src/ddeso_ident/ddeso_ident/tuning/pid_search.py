@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ddeso_config import assembly
 from ddeso_config import config as configs
 from ddeso_config import pid as pids
 from ddeso_config.schema import Config
@@ -74,7 +75,7 @@ def pairing(model: Model, config: Config) -> list[int]:
     from scipy.optimize import linear_sum_assignment
 
     weights = weight_matrix(
-        configs.controller_arguments(config)["output_weight"], model.outputs, "", definite=False
+        assembly.controller_arguments(config)["output_weight"], model.outputs, "", definite=False
     )
     moved = np.abs(model.low_order.pulses(model.horizon).cumsum(axis=0)).sum(axis=0)
     moved *= (np.diag(weights) > 0)[:, None] / stability.output_scale(model)[:, None]

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from ddeso_config import config as configs
+from ddeso_config import assembly
 from ddeso_config.schema import Config
 from ddeso_core import Controller, FittedRig, Model, UnstableTuningWarning
 from ddeso_core.control.stability import spectral_radius
@@ -29,7 +29,7 @@ def outcome(model: Model, prediction: Prediction) -> Block:
     config, manoeuvre = prediction.config, prediction.manoeuvre
     text = f"On the fitted rig, a step settles in {quantity(prediction.settling_time, 's')}"
     if prediction.forecast:
-        rig, loop = FittedRig(model, manoeuvre.start), configs.build_loop(config, model)
+        rig, loop = FittedRig(model, manoeuvre.start), assembly.build_loop(config, model)
         for _ in range(model.past):
             loop.observe(rig.u, rig.y)
         u, y = (
@@ -51,7 +51,7 @@ def linear(model: Model, config: Config) -> list[Block]:
     """The loop gain and the sensitivities of the configuration's controller."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UnstableTuningWarning)  # the plots say so
-        return margins.blocks(Controller(model, **configs.controller_arguments(config)))
+        return margins.blocks(Controller(model, **assembly.controller_arguments(config)))
 
 
 def table(model: Model, prediction: Prediction) -> Block:
