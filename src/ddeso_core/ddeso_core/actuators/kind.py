@@ -33,6 +33,7 @@ class Evidence:
         y: `(samples, outputs)`.
         levels: the distinct commands, in order.
         smooth: the input holds so few frequencies that `weigh` is not to be trusted.
+        windows: how many the predictor is fitted to.
         cost: the squared prediction error that remains with a chain on this input.
         misfit: that error, on held-out data if there are any, over the square of the predictor's
             gain. A map of the outputs can lower `cost` by drowning the command, but not this.
@@ -46,6 +47,7 @@ class Evidence:
     y: Array
     levels: Array
     smooth: bool
+    windows: int
     cost: Callable[[Chain], float]
     misfit: Callable[[Chain], float]
     refined: Callable[[Chain], Chain]

@@ -14,6 +14,7 @@ from ddeso_core.actuators.output_map import OutputMap, best_weights, moved_outpu
 from ddeso_core.arrays import Array
 
 PIECES = (3, 6, 12, 24, 48, 96)  # of the spline that is fitted; the data choose
+WINDOWS = 25  # for each piece. With fewer, a map learns the records by heart
 PROBED = 48
 FINER, FINEST = 0.02, 0.5  # shares of the error to remove: by each further piece, and by any
 ROUNDS = 3
@@ -49,7 +50,7 @@ class LoadMap(OutputMap):
 
         cost, best = fitted(cls.flat(evidence.y, output, 1, PIECES[0]))
         cost, best = min((cost, best), fitted(best), key=lambda fit: fit[0])
-        for pieces in PIECES[1:]:
+        for pieces in (n for n in PIECES[1:] if WINDOWS * n <= evidence.windows):
             flat = cls.flat(evidence.y, output, 1, pieces)
             values = np.interp(flat.places, best.places, best.values)
             fit = fitted(replace(flat, values=tuple(values.tolist())))

@@ -75,7 +75,9 @@ class Refinement:
 
         smooth = problem.is_smooth(state.fit, i)
         u, levels = problem.u[:, i], self.levels[i]
-        return Evidence(u, problem.y, levels, smooth, cost, misfit, refined, weigh, given)
+        return Evidence(
+            u, problem.y, levels, smooth, problem.fitted, cost, misfit, refined, weigh, given
+        )
 
     def misfit(self, state: State, i: int) -> float:
         """As `Evidence.misfit`."""
