@@ -42,7 +42,7 @@ SIGMAS = 6.0  # of the reading of the load: a smaller answer may be noise
 UNMOVED = 10.0  # rest tolerances that are no movement
 SHOWS = 12.0  # rest tolerances that surely change a reading
 WEAR = 4.0  # times the friction and the dead zone that were fitted
-FURTHER = 3.0  # times as far as an input has gone under a reading that then followed after all
+FURTHER = 3.0  # times as far as an input had gone at the last test of a reading that stood
 FEWEST_STEPS = 5  # of the patience
 LONGEST_WAIT = 40  # times the patience
 RETEST = 8  # times the patience: so long after an answer, the same signs raise no suspicion
@@ -138,11 +138,11 @@ class _Input:
     Attributes:
         smooth, missing: the effective input and the error, as means over about the meter's window.
         place, age: where the output was when it last moved clearly, and the steps since.
-        driven: where it was a window before the input was last away from the safe one.
+        driven, earlier: where it was when the input was last away from the safe one, and a
+            window before.
         pressed, left: the limit that the input was last at, and the steps since.
         leapt: whether it has moved wildly since the suspicion began.
         rested: `smooth`, once the reading had stood for a window.
-        away, followed: how far it is from that, and the most from which a reading has followed.
         ignored, dose: steps in a row that it has been far from that, and how far in all.
         testing: steps since the test began, or zero.
         frozen: whether it is for a reading that stands, so that any change is an answer.
@@ -161,7 +161,7 @@ class _Input:
         self.stillness, self.before = Stillness(), _Balance(0.0, 0.0, 0.0, 0.0)
         self.smooth = self.missing = self.place = self.driven = self.way = self.clear = 0.0
         self.leapt = self.frozen = False
-        self.rested = self.away = self.followed = self.dose = self.suspicion = 0.0
+        self.earlier = self.rested = self.dose = self.suspicion = 0.0
         self.age = self.ignored = self.testing = self.trusted = self.pressed = self.left = 0
 
     def is_wild(self, balance: "_Balance") -> bool:
@@ -219,11 +219,9 @@ class FaultDetector:
                 own.smooth, own.place, own.driven = v, now, math.inf
             self._follow(own, v, now, controller.asked.item(own.output))
             if not (idle := abs(v - own.idle) < own.least):
-                own.driven = self._rows[0][len(u) + own.output]
+                own.driven, own.earlier = now, self._rows[0][len(u) + own.output]
             lost = own.stillness.is_stuck(now, idle)
             ignored = own.stillness.stands and self._is_ignored(own)
-            if own.away and not own.stillness.stands:
-                own.followed, own.away = max(own.followed, own.away), 0.0
             side = 1 if u[i] >= own.high else -1 if u[i] <= own.low else 0
             if side:
                 own.pressed, own.left = side, 0
@@ -251,8 +249,7 @@ class FaultDetector:
         # The input that stops a motion says nothing of the one that holds the rig.
         if own.stillness.stands <= (self._window if own.age <= 2 * self._window else 1):
             own.rested = own.smooth
-        own.away = abs(own.smooth - own.rested)
-        far = own.away / max(own.slack, FURTHER * own.followed)
+        far = abs(own.smooth - own.rested) / own.slack
         own.ignored, own.dose = (own.ignored + 1, own.dose + far) if far > 1 else (0, 0.0)
         # A sensor that reports only larger changes takes longer to show one.
         coarse = own.stillness.finest / (2 * own.tolerance) if own.stillness.change else 1.0
@@ -294,8 +291,9 @@ class FaultDetector:
         """Whether the output has failed to answer that its input was taken away."""
         if own.suspicion < 2 * self.constants.patience:
             return False
-        moved = abs(sum(self._readings(own)) / self._window - own.driven)
-        return own.leapt or moved < UNMOVED * own.noise < abs(own.missing) / ASKED
+        level, unmoved = sum(self._readings(own)) / self._window, UNMOVED * own.noise
+        given = max(abs(level - own.earlier), unmoved)
+        return own.leapt or (abs(level - own.driven) < unmoved and ASKED * given < abs(own.missing))
 
     def _readings(self, own: _Input) -> list[float]:
         return [row[len(self._inputs) + own.output] for row in self._rows]
@@ -313,6 +311,8 @@ class FaultDetector:
             push = math.copysign(STICKS * width, own.smooth - own.rested)
             move = min(max(u + push, own.low), own.high) - u
         self.tests[i] = u + move
+        if frozen:
+            own.slack = FURTHER * abs(own.smooth - own.rested)
         own.testing, own.frozen, own.way = 1, frozen, math.copysign(1, move)
         own.before, inertia = self._balance(i, known), known.changes.item(i, 0)
         own.clear = own.blur * self._noise(own) * max(inertia, 1.0)

@@ -212,8 +212,8 @@ typedef struct {
 
 /* For how long an input's output has failed to answer, and the test that settles it. */
 typedef struct {
-    ddeso_real smooth, missing, place, driven, suspicion;
-    ddeso_real rested, away, followed, dose;
+    ddeso_real smooth, missing, place, driven, earlier, suspicion;
+    ddeso_real rested, slack, dose;
     ddeso_real test, way, clear, drive, shown; /* the last two as the test began */
     int32_t age, ignored, testing, trusted, left;
     int pressed, was_driven, has_leapt, is_frozen;

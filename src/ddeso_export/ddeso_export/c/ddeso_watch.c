@@ -112,8 +112,7 @@ static int is_ignored(ddeso_watch *own, int i)
     const ddeso_stillness *still = &own->stillness;
     /* The input that stops a motion says nothing of the one that holds the rig. */
     if (still->stands <= (own->age <= 2 * DDESO_WATCHED ? DDESO_WATCHED : 1)) own->rested = own->smooth;
-    own->away = magnitude(own->smooth - own->rested);
-    const real share = own->away / larger(ddeso_watch_slack[i], WATCH_FURTHER * own->followed);
+    const real share = magnitude(own->smooth - own->rested) / own->slack;
     own->ignored = share > 1 ? counted(own->ignored) : 0;
     own->dose = share > 1 ? own->dose + share : 0;
     const real slowest = smaller(STILLNESS_LONGER * (real)still->shortest, (real)still->longest);
@@ -173,7 +172,8 @@ static int has_ignored_rest(const ddeso_state *state, int i)
     real moved = 0;
     for (int k = 0; k < count; k++) moved += (y[k] - own->driven) / DDESO_WATCHED;
     const int stays = own->was_driven && magnitude(moved) < unmoved;
-    return own->has_leapt || (stays && unmoved < magnitude(own->missing) / WATCH_ASKED);
+    const real given = larger(magnitude(moved + own->driven - own->earlier), unmoved);
+    return own->has_leapt || (stays && WATCH_ASKED * given < magnitude(own->missing));
 }
 
 static void begin_test(ddeso_state *state, int i, real u, const real *marks, int is_frozen)
@@ -189,6 +189,7 @@ static void begin_test(ddeso_state *state, int i, real u, const real *marks, int
         move = clamped(u + push, marks[0], marks[1]) - u;
     }
     own->test = u + move;
+    if (is_frozen) own->slack = WATCH_FURTHER * magnitude(own->smooth - own->rested);
     own->way = move < 0 ? -1 : 1;
     own->testing = 1;
     own->is_frozen = is_frozen;
@@ -225,10 +226,11 @@ static int fails_test(ddeso_state *state, int i)
     return own->testing > DDESO_PATIENCE;
 }
 
-static void begin_watch(ddeso_watch *own, real v, real y)
+static void begin_watch(ddeso_watch *own, int i, real v, real y)
 {
     ddeso_zero(own, sizeof *own);
     own->smooth = v;
+    own->slack = ddeso_watch_slack[i];
     own->place = own->stillness.last = own->stillness.lowest = y;
     own->stillness.shortest = INT32_MAX;
 }
@@ -245,16 +247,15 @@ int ddeso_monitor(ddeso_state *state, const real *u, const real *y, real *comman
                                ddeso_watch_marks[i][1] + (state->highest[i] - ddeso_highest[i])};
         const int side = u[i] >= marks[1] ? 1 : -(u[i] <= marks[0]);
         const int idle = magnitude(v - ddeso_watch_idle[i]) < ddeso_watch_least[i];
-        if (is_first) begin_watch(own, v, y[j]);
+        if (is_first) begin_watch(own, i, v, y[j]);
         note_course(own, i, v, y[j], state->asked[j]);
-        if (!idle) own->driven = window_of(state, DDESO_INPUTS + j, &count)[0];
-        own->was_driven |= !idle;
+        if (!idle) {
+            own->driven = y[j];
+            own->earlier = window_of(state, DDESO_INPUTS + j, &count)[0];
+            own->was_driven = 1;
+        }
         int lost = !is_first && is_stuck(&own->stillness, y[j], idle);
         const int ignored = own->stillness.stands && is_ignored(own, i);
-        if (!own->stillness.stands) {
-            own->followed = larger(own->followed, own->away);
-            own->away = 0;
-        }
         if (side) {
             own->pressed = side;
             own->left = 0;
