@@ -115,11 +115,13 @@ def test_another_processor_gives_the_same_verdicts():
         "    print(found['failed trials'], found['unsettled'], found['invented'])"
     )
     path = {"PYTHONPATH": os.path.dirname(judge.__file__) + "/.."}  # noqa: PTH120
-    printed = [
-        subprocess.check_output([sys.executable, "-c", code], env=os.environ | path | kernel)
-        for kernel in ({}, {"OPENBLAS_CORETYPE": "Nehalem"})
+    env = os.environ | path | {"OPENBLAS_CORETYPE": "Nehalem"}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=env, text=True)
+    here = [
+        f"{found['failed trials']} {found['unsettled']} {found['invented']}"
+        for found in (drawn(1), drawn(2))
     ]
-    assert printed[0] == printed[1]
+    assert printed.splitlines() == here
 
 
 def test_ten_times_the_travel_for_nearly_the_same_error_does_not_win():

@@ -1,7 +1,5 @@
 """One input and two sensors: pendulums, cranes, a ball and beam, and a current limit."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 
@@ -17,11 +15,12 @@ from ddeso_ident.validation.verdict import BAD, judge
 from population import best_feedback
 from population.two_sensors import configured, followed
 from population.underactuated import OWNED, TwoSensors
+from sharing import shared
 
 pytestmark = pytest.mark.slow
 
 
-@cache
+@shared
 def commissioned(name, uncontrolled=True):
     rig = TwoSensors(name)
     return commission(configured(rig, uncontrolled), rig), rig

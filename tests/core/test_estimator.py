@@ -72,7 +72,7 @@ def test_a_periodic_load_is_found_and_then_forgotten(seed, size, period):
 
 @pytest.mark.slow
 def test_a_gain_that_a_rig_with_an_unstable_zero_cannot_bear_is_taken_back():
-    found = judge.judge(2, 24, lambda *own: learning.judged(*own, run=2))
+    found = learning.judged(*judge.tuned(2, 24), run=2)
     assert "payload" in found["case"]
     assert max(found["remains"]) < 1.2, found
 
@@ -80,7 +80,7 @@ def test_a_gain_that_a_rig_with_an_unstable_zero_cannot_bear_is_taken_back():
 @pytest.mark.slow
 @pytest.mark.parametrize("number", range(6))
 def test_on_a_drawn_rig_learning_does_no_harm(number):
-    found = judge.judge(0, number, learning.judged)
+    found = learning.judged(*judge.tuned(0, number))
     assert not found["stopped"], found
     if "harm" in found:  # or else the loop without learning is stopped too
         assert np.less_equal(found["harm"], (1.1, 1.5)).all(), found

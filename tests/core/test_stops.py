@@ -1,7 +1,5 @@
 """A sensor that sticks at rest is stopped, and a rig that is only overloaded is not."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 
@@ -11,6 +9,7 @@ from ddeso_core.estimation.stillness import Stillness
 from ddeso_ident.commissioning import commission
 from owned_rigs import Heater, Wheel, configuration, held
 from population import judge, troubles
+from sharing import shared
 
 pytestmark = pytest.mark.slow
 
@@ -30,7 +29,7 @@ RIGS = {
 }
 
 
-@cache
+@shared
 def tuned(name):
     kind, options, limits, wave = RIGS[name]
     reference = dict(zip(("offset", "amplitude", "period"), wave, strict=True))
@@ -97,11 +96,13 @@ def test_an_overloaded_heater_that_is_off_is_never_switched_on():
     assert (rig.true > 50, max(commands[600:])) == (True, 0)
 
 
-def test_an_encoder_that_freezes_just_off_the_set_point_is_stopped_before_the_motor_races():
-    def frozen(model, config, *rig):
-        return {"stuck": troubles.failed(assembly.build_loop(config, model), *rig, "freezes", True)}
+def drawn_loop(seed, number):
+    model, config, *_ = judge.tuned(seed, number)
+    return assembly.build_loop(config, model)
 
-    samples, strayed = judge.judge(8, 236, frozen)["stuck"]
+
+def test_an_encoder_that_freezes_just_off_the_set_point_is_stopped_before_the_motor_races():
+    samples, strayed = troubles.failed(drawn_loop(8, 236), 8, 236, "freezes", True)
     assert (samples < np.inf, strayed < 5) == (True, True)
 
 
@@ -115,21 +116,16 @@ def test_a_weak_motor_goes_on_to_a_set_point_that_is_still_in_reach():
 
 @pytest.mark.parametrize("number", range(6))
 def test_on_a_drawn_rig_every_fault_is_stopped_and_no_trouble_is(number):
-    found = judge.judge(0, number, troubles.judged)
+    found = troubles.judged(*judge.tuned(0, number))
     assert all(0 <= samples < np.inf for samples in found["faults"].values()), found
     assert not any(found["troubles"].values()), found
 
 
 @pytest.mark.parametrize("number", [54, 90])
 def test_a_weaker_rig_whose_safe_input_is_far_from_zero_is_not_stopped(number):
-    def weakened(model, config, *rig):
-        own = assembly.build_loop(config, model)
-        status = troubles.troubled(own, *rig, "0.3 of the gain")
-        return {"status": status, "weight": own.estimate.change[0, 2]}
-
-    found = judge.judge(7, number, weakened)
-    assert found["weight"] > 2
-    assert not found["status"]
+    own = drawn_loop(7, number)
+    assert not troubles.troubled(own, 7, number, "0.3 of the gain")
+    assert own.estimate.change[0, 2] > 2
 
 
 def first_stuck(readings, idle=False):

@@ -15,6 +15,7 @@ from ddeso_ident.commissioning import commission
 from population import best_pid, tasks
 from population import physics as p
 from population.rig import Drawn
+from sharing import shared
 
 TASKS = {"loads": tasks.load_steps, "steps": tasks.reference_steps}
 CHANGES = {"0.6 of the gain": (0.6, 0), "1.6 times the gain": (1.6, 0), "a sample later": (1.0, 1)}
@@ -24,6 +25,14 @@ ROUGH = 0.05  # of the input's range: the command's mean move at rest; the PID's
 
 def configured(rig):
     return configs.from_text(yaml.safe_dump(rig.configuration()), rig.design.title)
+
+
+@shared
+def tuned(seed, number):
+    """What `judge` gives to `more`, without any of its own figures."""
+    rig = Drawn(seed, number)
+    final = commission(configured(rig), rig).final
+    return final.model, final.config, seed, number
 
 
 def run(loop, rig, task):
