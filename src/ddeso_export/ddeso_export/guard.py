@@ -37,7 +37,7 @@ def describe(data: Data, model: Model, config: Config, settings: Settings) -> No
         ("safe", "The safe input, within the limits."),
         ("blur", "The least answer that counts, for each unit of the sensor's noise."),
         ("noise", "The sensor's, in the records."),
-        ("span", "The range of each effective input."),
+        ("leap", "The most that the output can change in a step."),
         ("least", "The least shortfall that counts."),
         ("idle", "The effective input of the safe input."),
         ("output", "The output that each input moves most."),

@@ -27,6 +27,11 @@ class Stillness:
         """The steps that may pass between two reports of the sensor."""
         return min(LONGER * self._shortest, self._longest)
 
+    @property
+    def gap(self) -> float:
+        """The steps that always pass between two of them."""
+        return min(self._shortest, self._longest)
+
     def is_stuck(self, y: float, idle: bool) -> bool:
         """Takes a reading. Under an `idle` input it may rest at its floor, like a tachometer."""
         change, self._last = y - self._last, y

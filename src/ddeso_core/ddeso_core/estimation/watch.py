@@ -13,6 +13,7 @@ test: there the reading must have leapt, or never moved.
 
 import math
 from collections import deque
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -32,7 +33,7 @@ SLACK = 0.03  # the least move under a still reading
 STICKS = 0.25  # a push that frees a shaft which sticks, or crosses its play
 NOISE = 0.01  # of the reading of the load
 LEAST = 0.1  # a smaller shortfall may be the model's error
-WILD = 1.5  # and no load explains a larger one
+WILD = 1.5  # no load moves an output as fast as so much would
 
 HEADWAY = 0.1  # of what an input should give: a rig that shows less does not answer
 ASKED = 3.0  # times as far as a rig has given way: a larger error is not a load's
@@ -59,10 +60,10 @@ class DetectorConstants(NamedTuple):
         load, spring: as from `Model.holding`.
         marks: `(inputs, 2)`: the commands beyond which an input counts as at its limit.
         safe: the safe input.
-        span: the range of each effective input.
         least: the least shortfall that counts.
         blur: the least answer that counts, for each unit of the sensor's noise.
         noise: the sensor's, in the records.
+        leap: the most that the output can change in a step.
         idle: the effective input of the safe input.
         output: the output that each input moves most.
         sign: of that output's answer.
@@ -78,10 +79,10 @@ class DetectorConstants(NamedTuple):
     spring: Array
     marks: Array
     safe: Array
-    span: Array
     least: Array
     blur: Array
     noise: Array
+    leap: Array
     idle: Array
     output: Array
     sign: Array
@@ -107,8 +108,11 @@ class DetectorConstants(NamedTuple):
         idle, patience = model.actuator.effective(safe), max(FEWEST_STEPS, steps)
         output = np.take(controlled, moved[controlled].argmax(axis=0))
         with np.errstate(over="ignore", invalid="ignore"):  # an unstable rig's answer
-            rises = model.low_order.pulses(LONGEST_WAIT * patience).cumsum(axis=0)
-            rises = rises[:, output, range(model.inputs)] / (SHOWS * model.rest_tolerance[output])
+            pulses = model.low_order.pulses(LONGEST_WAIT * patience)
+            leap = np.nan_to_num(np.abs(pulses).max(axis=0)[output] @ span, nan=1e30, posinf=1e30)
+            rises = pulses.cumsum(axis=0)[:, output, range(model.inputs)] / (
+                SHOWS * model.rest_tolerance[output]
+            )
         sign, rises = np.sign(rises[4 * patience]), np.nan_to_num(np.abs(rises), posinf=1e100)
         slack = np.maximum(SLACK * span, 1.1 / np.maximum(rises.max(axis=0), 1e-100))
         wait = np.maximum(np.argmax(slack * rises >= 1, axis=0) / 2, patience)
@@ -116,7 +120,7 @@ class DetectorConstants(NamedTuple):
         slack += STICKS * span * (model.backlash > 0)
         taps = -meter.on_inputs, meter.on_outputs
         noise = model.sensor_noise[output]
-        sizes = marks, safe, span, least, SIGMAS * meter.noise / noise, noise
+        sizes = marks, safe, least, SIGMAS * meter.noise / noise, noise, WILD * leap
         (load, spring), pulse = model.holding(), patience - model.delay
         return cls(*taps, load, spring, *sizes, idle, output, sign, slack, wait, patience, pulse)
 
@@ -141,7 +145,8 @@ class _Input:
         driven, earlier: where it was when the input was last away from the safe one, and a
             window before.
         pressed, left: the limit that the input was last at, and the steps since.
-        leapt: whether it has moved wildly since the suspicion began.
+        idles: whether it is the safe input, or pressed against that.
+        leapt: whether the reading has leapt since a window before the suspicion began.
         rested: `smooth`, once the reading had stood for a window.
         ignored, dose: steps in a row that it has been far from that, and how far in all.
         testing: steps since the test began, or zero.
@@ -154,19 +159,15 @@ class _Input:
     def __init__(self, own: DetectorConstants, i: int, tolerance: float) -> None:
         self.low, self.high = own.marks[i].tolist()
         self.output, self.sign, self.tolerance = int(own.output[i]), float(own.sign[i]), tolerance
-        self.idle, self.least, self.span = (float(x[i]) for x in (own.idle, own.least, own.span))
+        self.idle, self.least = float(own.idle[i]), float(own.least[i])
         self.safe, self.slack, self.wait = (float(x[i]) for x in (own.safe, own.slack, own.wait))
-        self.blur, self.noise = float(own.blur[i]), float(own.noise[i])
+        self.blur, self.noise, self.leap = (float(x[i]) for x in (own.blur, own.noise, own.leap))
         self.swings = LimitCycleDetector(self.low, self.high, UNMOVED * tolerance)
         self.stillness, self.before = Stillness(), _Balance(0.0, 0.0, 0.0, 0.0)
         self.smooth = self.missing = self.place = self.driven = self.way = self.clear = 0.0
-        self.leapt = self.frozen = False
+        self.leapt = self.frozen = self.idles = False
         self.earlier = self.rested = self.dose = self.suspicion = 0.0
         self.age = self.ignored = self.testing = self.trusted = self.pressed = self.left = 0
-
-    def is_wild(self, balance: "_Balance") -> bool:
-        """Whether no load explains it."""
-        return abs(balance.push - balance.headway) > WILD * self.span + self.least
 
 
 class _Balance(NamedTuple):
@@ -218,16 +219,18 @@ class FaultDetector:
             if first:
                 own.smooth, own.place, own.driven = v, now, math.inf
             self._follow(own, v, now, controller.asked.item(own.output))
-            if not (idle := abs(v - own.idle) < own.least):
-                own.driven, own.earlier = now, self._rows[0][len(u) + own.output]
-            lost = own.stillness.is_stuck(now, idle)
-            ignored = own.stillness.stands and self._is_ignored(own)
             side = 1 if u[i] >= own.high else -1 if u[i] <= own.low else 0
             if side:
                 own.pressed, own.left = side, 0
             elif own.pressed:  # noise takes a command off its limit again and again
                 own.left += 1
                 own.pressed *= LINGERS * own.left < self.constants.patience
+            if side or not own.pressed:
+                own.idles = abs(v - own.idle) < own.least
+            if not (idle := own.idles):
+                own.driven, own.earlier = now, self._rows[0][len(u) + own.output]
+            lost = own.stillness.is_stuck(now, idle)
+            ignored = own.stillness.stands and self._is_ignored(own)
             if own.testing:
                 lost = self._fails_test(i, own, controller.actuators) or lost
             elif own.pressed or ignored or own.suspicion:
@@ -276,13 +279,12 @@ class FaultDetector:
             # Beside a heavier output, a coupled one seems to undo the headway.
             push, headway = side * now.push, max(side * now.headway, side * now.alone)
             short = headway < HEADWAY * push and push - headway > own.least
-            wild = own.is_wild(now)
             worse = side * (own.before.shown - now.shown) > own.least
-            if (short or wild) and (worse or not own.trusted):
+            if short and (worse or not own.trusted):
                 # A load that is only just borne leaves no error in the mean.
                 error = side * own.missing / own.tolerance
                 more = 1.0 if abs(error) > UNMOVED else min(max(error, -1.0), 1.0)
-            own.leapt |= wild
+            own.leapt = own.leapt or (own.idles and self._has_leapt(own))
         own.suspicion = max(own.suspicion + more, 0.0)
         own.leapt &= own.suspicion > 0
         return more > 0 and own.suspicion >= self.constants.patience
@@ -292,8 +294,15 @@ class FaultDetector:
         if own.suspicion < 2 * self.constants.patience:
             return False
         level, unmoved = sum(self._readings(own)) / self._window, UNMOVED * own.noise
-        given = max(abs(level - own.earlier), unmoved)
-        return own.leapt or (abs(level - own.driven) < unmoved and ASKED * given < abs(own.missing))
+        asked = abs(own.missing) > max(ASKED * abs(level - own.earlier), unmoved)
+        return own.leapt or (asked and abs(level - own.driven) < unmoved)
+
+    def _has_leapt(self, own: _Input) -> bool:
+        """Whether the window has a jump that lasts, and that the rig could not have made."""
+        y = self._readings(own)
+        medians = [sorted(three)[1] for three in zip(y, y[1:], y[2:], strict=False)]
+        most = own.leap * (1 + own.stillness.gap) + UNMOVED * own.noise
+        return any(abs(after - before) > most for before, after in pairwise(medians))
 
     def _readings(self, own: _Input) -> list[float]:
         return [row[len(self._inputs) + own.output] for row in self._rows]

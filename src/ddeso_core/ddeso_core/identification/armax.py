@@ -335,6 +335,7 @@ class _Problem:
         plant = LowOrder(a, b / self._span, c * size[:, None], structure.delay)
         drift = 1 - structure.drift_pole
         dynamics = Dynamics(plant, k / size, spread, drift, FLOOR * size, self._span)
+        dynamics = dynamics.without_drift_mode(max(self._lengths))
 
         blind = self.solved(structure, driven=False)
         ratios = np.sum(blind.errors**2, axis=1) / np.sum(solution.errors**2, axis=1)

@@ -15,6 +15,7 @@ from ddeso_core.identification.reduction import LowOrder, powers, toeplitz
 
 EARLIER_MOVES = 0.3  # of an input's range: the size of each move before a window, which is unseen
 ROUNDING = 1e-13  # of a variance, which an unstable rig lets grow until rounding hides the floor
+UNREACHED = 0.05  # of the answer to a step: a very slow mode with less only describes a drift
 VAGUE = 1e5  # times that, for the absolute predictor, which must hold for any state
 
 
@@ -43,6 +44,26 @@ class Dynamics(NamedTuple):
     def unmoved(self) -> Array:
         """`(outputs,)`: whether each is one that no input moves."""
         return np.asarray(~self.plant.c.any(axis=1))
+
+    def without_drift_mode(self, samples: int) -> "Dynamics":
+        """Drops a mode that the inputs hardly reach, and that records of this length cannot time.
+
+        A fit may spend one on a drifting sensor. No window could then tell a load from that mode.
+        """
+        a, b, c, delay = self.plant
+        poles, right = np.linalg.eig(a)
+        pole = poles[place := int(np.abs(poles - 1).argmin())]
+        if pole.imag or abs(1 - pole) * samples > 2 or self.unmoved.any():
+            return self
+        shape = right[:, place].real
+        basis = np.linalg.svd(a - pole.real * np.eye(len(a)))[0]
+        left, others = basis[:, -1], basis[:, :-1]
+        into = others.T - np.outer(others.T @ shape, left / (left @ shape))
+        rest = LowOrder(into @ a @ others, into @ b, c @ others, delay)
+        with np.errstate(over="ignore", invalid="ignore"):  # an unstable rig's
+            whole, kept = (rig.pulses(samples).cumsum(axis=0) for rig in (self.plant, rest))
+            faint = np.abs(whole - kept).max(axis=0) < UNREACHED * np.abs(whole).max(axis=0)
+        return self._replace(plant=rest, k=into @ self.k) if faint.all() else self
 
     def incremental(self, past: int, horizon: int, means: Array | None = None) -> Predictor:
         """The best linear predictor from the moves, whatever constant load acts.

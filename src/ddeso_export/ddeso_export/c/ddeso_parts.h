@@ -216,7 +216,7 @@ typedef struct {
     ddeso_real rested, slack, dose;
     ddeso_real test, way, clear, drive, shown; /* the last two as the test began */
     int32_t age, ignored, testing, trusted, left;
-    int pressed, was_driven, has_leapt, is_frozen;
+    int pressed, idles, was_driven, has_leapt, is_frozen;
     ddeso_stillness stillness;
     ddeso_swings swings;
 } ddeso_watch;

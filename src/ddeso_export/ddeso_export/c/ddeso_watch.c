@@ -21,12 +21,6 @@ static real shown_by(balance now)
     return now.drive - now.push + now.headway;
 }
 
-/* Whether no load explains it. */
-static int is_wild(balance now, int i)
-{
-    return magnitude(now.push - now.headway) > WATCH_WILD * ddeso_watch_span[i] + ddeso_watch_least[i];
-}
-
 /* One channel's samples in the window, or as many as there are. */
 static const real *window_of(const ddeso_state *state, int channel, int *count)
 {
@@ -137,6 +131,25 @@ static void note_course(ddeso_watch *own, int i, real v, real y, real asked)
     }
 }
 
+static real median_of_three(const real *y)
+{
+    return clamped(y[1], smaller(y[0], y[2]), larger(y[0], y[2]));
+}
+
+/* Whether the window has a jump that lasts, and that the rig could not have made. */
+static int has_leapt(const ddeso_state *state, int i)
+{
+    const ddeso_stillness *still = &state->watch[i].stillness;
+    const real gap = smaller((real)still->shortest, (real)still->longest);
+    const real most = ddeso_watch_leap[i] * (1 + gap) + WATCH_UNMOVED * ddeso_watch_noise[i];
+    int count, found = 0;
+    const real *y = window_of(state, DDESO_INPUTS + ddeso_watch_output[i], &count);
+    for (int k = 0; k + 3 < count; k++) {
+        found |= magnitude(median_of_three(y + k + 1) - median_of_three(y + k)) > most;
+    }
+    return found;
+}
+
 /* Whether this step makes a test due. */
 static int weigh(ddeso_state *state, int i)
 {
@@ -149,12 +162,12 @@ static int weigh(ddeso_state *state, int i)
         const real push = side * now.push, headway = larger(side * now.headway, side * now.alone);
         const int is_short = headway < WATCH_HEADWAY * push && push - headway > ddeso_watch_least[i];
         const int is_worse = side * (own->shown - shown_by(now)) > ddeso_watch_least[i];
-        if ((is_short || is_wild(now, i)) && (is_worse || !own->trusted)) {
+        if (is_short && (is_worse || !own->trusted)) {
             /* A load that is only just borne leaves no error in the mean. */
             const real error = side * own->missing / ddeso_rest_tolerance[ddeso_watch_output[i]];
             more = magnitude(error) > WATCH_UNMOVED ? 1 : clamped(error, -1, 1);
         }
-        own->has_leapt |= is_wild(now, i);
+        own->has_leapt = own->has_leapt || (own->idles && has_leapt(state, i));
     }
     own->suspicion = larger(own->suspicion + more, 0);
     own->has_leapt &= own->suspicion > 0;
@@ -172,8 +185,8 @@ static int has_ignored_rest(const ddeso_state *state, int i)
     real moved = 0;
     for (int k = 0; k < count; k++) moved += (y[k] - own->driven) / DDESO_WATCHED;
     const int stays = own->was_driven && magnitude(moved) < unmoved;
-    const real given = larger(magnitude(moved + own->driven - own->earlier), unmoved);
-    return own->has_leapt || (stays && WATCH_ASKED * given < magnitude(own->missing));
+    const real given = magnitude(moved + own->driven - own->earlier);
+    return own->has_leapt || (stays && magnitude(own->missing) > larger(WATCH_ASKED * given, unmoved));
 }
 
 static void begin_test(ddeso_state *state, int i, real u, const real *marks, int is_frozen)
@@ -246,9 +259,16 @@ int ddeso_monitor(ddeso_state *state, const real *u, const real *y, real *comman
         const real marks[2] = {ddeso_watch_marks[i][0] + (state->lowest[i] - ddeso_lowest[i]),
                                ddeso_watch_marks[i][1] + (state->highest[i] - ddeso_highest[i])};
         const int side = u[i] >= marks[1] ? 1 : -(u[i] <= marks[0]);
-        const int idle = magnitude(v - ddeso_watch_idle[i]) < ddeso_watch_least[i];
         if (is_first) begin_watch(own, i, v, y[j]);
         note_course(own, i, v, y[j], state->asked[j]);
+        if (side) {
+            own->pressed = side;
+            own->left = 0;
+        } else if (own->pressed && WATCH_LINGERS * ++own->left >= DDESO_PATIENCE) {
+            own->pressed = 0; /* noise takes a command off its limit again and again */
+        }
+        if (side || !own->pressed) own->idles = magnitude(v - ddeso_watch_idle[i]) < ddeso_watch_least[i];
+        const int idle = own->idles;
         if (!idle) {
             own->driven = y[j];
             own->earlier = window_of(state, DDESO_INPUTS + j, &count)[0];
@@ -256,12 +276,6 @@ int ddeso_monitor(ddeso_state *state, const real *u, const real *y, real *comman
         }
         int lost = !is_first && is_stuck(&own->stillness, y[j], idle);
         const int ignored = own->stillness.stands && is_ignored(own, i);
-        if (side) {
-            own->pressed = side;
-            own->left = 0;
-        } else if (own->pressed && WATCH_LINGERS * ++own->left >= DDESO_PATIENCE) {
-            own->pressed = 0; /* noise takes a command off its limit again and again */
-        }
         if (own->testing) {
             lost |= fails_test(state, i);
         } else if (own->pressed || ignored || own->suspicion > 0) {
