@@ -183,7 +183,22 @@ def test_a_setting_that_would_overflow_is_refused_before_the_rig_moves(servo, tm
     assert not (tmp_path / "out").exists()
 
 
-def test_a_drifting_room_that_looks_like_a_long_delay_ends_without_a_traceback():
-    found = judge.judge(7, 280)
-    assert "drifts" in found["title"]
-    assert "crash" not in found, found["crash"]
+@pytest.mark.parametrize(
+    "rig",
+    [(7, 280), (11, 110), (9, 115)],
+    ids=["a drift that looks like a delay", "a sign that is wrong at first", "a sensor's stairs"],
+)
+def test_a_sound_rig_that_misleads_at_first_is_commissioned(rig):
+    model, config, *_ = judge.tuned(*rig)
+    assert judge.errors(config, model, *rig)["steps"] < judge.baseline(*rig)["steps"]
+
+
+def test_a_drifting_sensor_gives_the_rig_no_mode_that_hides_a_load():
+    model = judge.tuned(11, 223)[0]
+    assert np.abs(np.linalg.eigvals(model.low_order.a)).max() == pytest.approx(
+        1 - 1 / 258, abs=5e-4
+    )
+
+
+def test_a_switched_heater_with_a_coarse_sensor_gets_no_map_of_its_counts():
+    assert judge.tuned(8, 10)[0].actuator[0].load is None

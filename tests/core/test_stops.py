@@ -106,6 +106,10 @@ def test_an_encoder_that_freezes_just_off_the_set_point_is_stopped_before_the_mo
     assert (samples < np.inf, strayed < 5) == (True, True)
 
 
+def test_a_noisy_command_that_keeps_leaving_its_limit_hides_no_fault():
+    assert troubles.failed(drawn_loop(9, 81), 9, 81, "dead amplifier", False)[0] < 6 * 208
+
+
 def test_a_weak_motor_goes_on_to_a_set_point_that_is_still_in_reach():
     def weaken(rig):
         rig.gain = 3 if rig.time > 6 else 10

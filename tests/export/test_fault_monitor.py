@@ -15,9 +15,9 @@ pytestmark = pytest.mark.slow
 
 TOOLS = ["gcc"]
 CASES = {
-    "a noisy command keeps leaving its limit": (9, 81, "dead amplifier"),
     "the other outputs answer the test": (9, 92, "reads zero"),
     "a sensor falls off above the set-point": (9, 70, "falls off"),
+    "a reading leaps, and leaves the input idle": (11, 247, "changes sign"),
     "the load ends during the test": (9, 52, "a load that is slightly too large"),
     "repeated tests are no oscillation": (9, 139, "0.3 of the gain"),
     "only the high gain oscillates": (8, 82, "twice the gain"),

@@ -21,6 +21,7 @@ ANSWER = 0.25  # of the margin: a movement that counts as an answer, if the sens
 WRONG_WAY = 2.5  # margins
 SURE, FAR = 12.0, 2.0  # usual surprises, and margins: a push that should do so much is hard enough
 STALE = 4  # times as long as a reading has ever stood since it first moved
+YOUNG = 15  # response times: an estimate from fewer is doubted before a rig that moves
 QUIETS = 3  # response times in which the neighbours come to rest
 PATIENCE = 1.2  # response times at the furthest level
 
@@ -116,8 +117,14 @@ class Monitor:
             rig.adopt(rig.estimate)
         elif is_unsigned(rig.history.records(0, levels=True), j):
             raise refusals.Unsigned(j)
-        else:
+        elif stands or len(rig) > YOUNG * rig.estimate.response_time:
             raise refusals.Lost(j, place if stands else None)
+        else:  # the estimate may have had a sign wrong, which the push has now shown
+            while not (new := rig.refine(True)) and rig.refining:
+                yield rig.command(rig.space.safe)
+            if not (new and new.answering[j]):
+                raise refusals.Lost(j, None)
+            rig.adopt(new)
 
     def _answers(self, j: int, way: int) -> Steps[bool]:
         """Pushes harder and harder, until output `j` goes this way."""

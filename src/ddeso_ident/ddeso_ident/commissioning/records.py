@@ -80,6 +80,8 @@ class Exciter:
                 self._monitor = Monitor(rig)
             if gaps.max() < nearest - 0.25 or envelope.pressed:
                 nearest, since = gaps.max(), len(rig)
+            if rig.estimate.uncertainty > ROUGH:  # the one before may have steered it wrongly
+                since = max(since, rig.estimated_at)
             stalled = len(rig) - since > STALLED * rig.estimate.response_time
             if stalled and gaps.max() > 1:
                 raise refusals.OutOfReach(j := int(gaps.argmax()), float(y[j]), end_stop=False)

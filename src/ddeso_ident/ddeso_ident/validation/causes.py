@@ -143,7 +143,9 @@ def jumps(records: Sequence[Record], j: int) -> Jumps:
     """Of output `j`."""
     fit = _Residuals(records, j)
     steps = fit.y - fit.before
-    least = max(WILD * fit.usual, 2 * np.quantile(np.abs(steps), 0.8), 2 * EDGE * np.ptp(fit.y))
+    # A sensor that reports seldom makes all of its way in a few steps.
+    brisk = np.quantile(np.abs(steps[steps != 0]), 0.8) if steps.any() else 0.0
+    least = max(WILD * fit.usual, 2 * brisk, 2 * EDGE * np.ptp(fit.y))
     least = max(least, 3 * resolution(fit.y))
     leaps = (np.abs(steps) > least) & (np.abs(fit.error - steps) < np.abs(steps) / 2)
     starts: list[int] = []
