@@ -3,9 +3,11 @@
 import json
 from concurrent.futures import Future
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from ddeso_msgs import msg
 
 import chained
 import teams
@@ -22,6 +24,7 @@ from ddeso_ident.team.procedure import TeamCommissioning
 from ddeso_ident.team.rig import TeamRig
 from ddeso_rig import load_loop, messages
 from ddeso_rig.merger import Merger
+from ddeso_spc.plan_exchange import PlanExchange
 from ddeso_tools.launch_plans import PLANS
 from plant_sim.gallery import FourTanks, HeatedPlate, MassChain
 
@@ -187,6 +190,25 @@ def test_a_shared_board_gives_a_dead_agents_input_its_safe_value(outlive):
 def test_a_split_across_the_strong_coupling_names_the_agents_to_merge():
     with pytest.raises(RunError, match=r"coupling of agent\d and agent\d .* Merge them"):
         commission(chained.configured(FourTanks().configuration()))
+
+
+def test_nobody_starts_until_every_link_works_both_ways():
+    links = {"a": ["b"], "b": ["a", "c"], "c": ["b"]}
+    ends = {
+        name: PlanExchange(msg, SimpleNamespace(name=name, neighbours=others), others)
+        for name, others in links.items()
+    }
+
+    def whole_after_some_steps(deaf):
+        for _ in range(10):
+            for name, end in ends.items():
+                plan = end.message(msg.Measurement(), ready=True, drives=False)
+                for other in set(links[name]) - {deaf}:
+                    ends[other].take(name, plan)
+        return [end.is_whole(3) for end in ends.values()]
+
+    assert whole_after_some_steps(deaf="c") == [False] * 3
+    assert whole_after_some_steps(deaf=None) == [True] * 3
 
 
 def test_a_refused_team_has_its_safe_input_while_the_advice_is_computed():

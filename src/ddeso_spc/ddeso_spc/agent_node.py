@@ -157,7 +157,7 @@ class AgentNode(DdesoNode):
             return
         ready = rows is not None and self._armed
         # Boards with clocks of their own begin their references together.
-        all_ready = ready and exchange.ready >= len(self.config.agents)
+        all_ready = ready and exchange.is_whole(len(self.config.agents))
         self._started |= now.lock_step or bool(now.elapsed) or all_ready
         try:
             exchange.pass_on(now)

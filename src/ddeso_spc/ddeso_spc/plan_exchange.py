@@ -68,6 +68,10 @@ class PlanExchange:
         theirs = (self._newest[name].ready if name in self._newest else 0 for name in self._clocks)
         return min(1 + min(theirs, default=2**31), 2**31)
 
+    def is_whole(self, agents: int) -> bool:
+        """Whether all of so many agents can start, and even the furthest hears its neighbours."""
+        return self.ready > agents
+
     def message(self, measurement: Any, *, ready: bool, drives: bool) -> Any:
         """The agent's newest plan, which is empty unless it `drives` its rig."""
         plan = self._kinds.Plan(stamp=measurement.stamp, run=measurement.run, step=measurement.step)
