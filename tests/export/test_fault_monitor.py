@@ -15,9 +15,11 @@ pytestmark = pytest.mark.slow
 
 TOOLS = ["gcc"]
 CASES = {
-    "the other outputs answer the test": (9, 92, "reads zero"),
+    "the other outputs answer the test": (12, 23, "falls off"),
     "a sensor falls off above the set-point": (9, 70, "falls off"),
     "a reading leaps, and leaves the input idle": (11, 247, "changes sign"),
+    "a dead rig rings during the test": (12, 17, "dead amplifier"),
+    "a step sends the input from limit to limit": (12, 51, "twice the gain"),
     "the load ends during the test": (9, 52, "a load that is slightly too large"),
     "repeated tests are no oscillation": (9, 139, "0.3 of the gain"),
     "only the high gain oscillates": (8, 82, "twice the gain"),

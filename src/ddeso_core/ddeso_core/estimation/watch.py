@@ -8,7 +8,7 @@ A noisy reading that has lost its noise is stuck. Two more signs only raise a su
 An overloaded rig shows both too. So the input is then backed off for a moment, towards the safe
 input (active fault diagnosis). A rig that answers this goes on, and one that does not is lost.
 A shaft that may only stick gets a short push instead. An input whose limit is the safe one gets no
-test: there the reading must have leapt, or never moved.
+test: there the reading must have leapt, or not moved since the input was taken away.
 """
 
 import math
@@ -163,7 +163,7 @@ class _Input:
         self.safe, self.slack, self.wait = (float(x[i]) for x in (own.safe, own.slack, own.wait))
         self.blur, self.noise, self.leap = (float(x[i]) for x in (own.blur, own.noise, own.leap))
         self.swings = LimitCycleDetector(self.low, self.high, UNMOVED * tolerance)
-        self.stillness, self.before = Stillness(), _Balance(0.0, 0.0, 0.0, 0.0)
+        self.stillness, self.before = Stillness(), _Balance(0.0, 0.0, 0.0, 0.0, 0.0)
         self.smooth = self.missing = self.place = self.driven = self.way = self.clear = 0.0
         self.leapt = self.frozen = self.idles = False
         self.earlier = self.rested = self.dose = self.suspicion = 0.0
@@ -174,13 +174,15 @@ class _Balance(NamedTuple):
     """Of one input over the meter's window, in its own units."""
 
     drive: float
-    """Its mean."""
+    """Its mean, beyond the safe input."""
     push: float
     """What is left of that, beyond what holds the rig."""
     headway: float
     """What the outputs' motion takes."""
     alone: float
     """The same for its own output alone."""
+    others: float
+    """The part of `shown` that comes from the other outputs."""
 
     @property
     def shown(self) -> float:
@@ -234,7 +236,7 @@ class FaultDetector:
             if own.testing:
                 lost = self._fails_test(i, own, controller.actuators) or lost
             elif own.pressed or ignored or own.suspicion:
-                due = self._weigh(i, own, controller.actuators) and not idle
+                due = self._weigh(i, own, controller.actuators)
                 if due or ignored:
                     self._begin_test(i, own, controller.actuators, frozen=not due)
                 lost = lost or (idle and self._has_ignored_rest(own))
@@ -273,21 +275,21 @@ class FaultDetector:
 
     def _weigh(self, i: int, own: _Input, known: Actuators) -> bool:
         """Whether this step makes a test due."""
-        more = -FORGIVEN
+        more, driven = -FORGIVEN, False
         if side := own.pressed:
             now = self._balance(i, known)
             # Beside a heavier output, a coupled one seems to undo the headway.
             push, headway = side * now.push, max(side * now.headway, side * now.alone)
             short = headway < HEADWAY * push and push - headway > own.least
+            driven = side * now.drive > own.least  # so that a test can take it away
             worse = side * (own.before.shown - now.shown) > own.least
             if short and (worse or not own.trusted):
                 # A load that is only just borne leaves no error in the mean.
                 error = side * own.missing / own.tolerance
                 more = 1.0 if abs(error) > UNMOVED else min(max(error, -1.0), 1.0)
-            own.leapt = own.leapt or (own.idles and self._has_leapt(own))
         own.suspicion = max(own.suspicion + more, 0.0)
-        own.leapt &= own.suspicion > 0
-        return more > 0 and own.suspicion >= self.constants.patience
+        own.leapt = own.suspicion > 0 and (own.leapt or (own.idles and self._has_leapt(own)))
+        return driven and more > 0 and own.suspicion >= self.constants.patience
 
     def _has_ignored_rest(self, own: _Input) -> bool:
         """Whether the output has failed to answer that its input was taken away."""
@@ -330,16 +332,17 @@ class FaultDetector:
         """Takes a step of the test. It ends as soon as the rig has answered."""
         now = self._balance(i, known)
         moved, shown = now.drive - own.before.drive, now.shown - own.before.shown
+        itself = abs(shown - now.others + own.before.others)
         moved, shown = abs(moved), shown if moved > 0 else -shown
         # Under a move limit, the test's time counts from when the input has got there.
         u, earlier = self._rows[-1][i], self._rows[-2][i]
         own.testing += not (own.way * (self.tests.get(i, u) - u) > 0 < own.way * (u - earlier))
         over = own.testing > self.constants.patience
-        follows = HEADWAY * moved < shown < MOST_GAIN * moved
+        early = 0.0 if over else BACK_OFF * own.least  # a rig that rings may seem to follow less
+        follows = max(HEADWAY * moved, early) < shown < MOST_GAIN * moved
         # A load that ends meanwhile hides the answer, but then none is needed to explain the rig.
         relieved = abs(now.push - now.headway) < own.least and shown > -REVERSED * moved
-        stirred = own.stillness.stands < own.testing  # and not only the other outputs
-        if stirred and (follows or relieved) and abs(shown) > own.clear / (1 + (over and follows)):
+        if (follows or relieved) and itself > own.clear / (1 + (over and follows)):
             own.testing, own.suspicion = 0, 0.0
             own.trusted = RETEST * self.constants.patience * (follows and not over)
         elif own.frozen and not own.stillness.stands:
@@ -351,7 +354,7 @@ class FaultDetector:
     def _balance(self, i: int, known: Actuators) -> _Balance:
         own = self.constants
         if len(self._rows) < self._window:
-            return _Balance(0.0, 0.0, 0.0, 0.0)
+            return _Balance(0.0, 0.0, 0.0, 0.0, 0.0)
         rows, inputs = np.array(self._rows), len(self._inputs)
         y, v = rows[-1, inputs:], self._actuator.effective(rows[:, :inputs])
         gains, (inertia, _, weight) = self._actuator.gains(y.tolist()), known.changes.T
@@ -359,5 +362,10 @@ class FaultDetector:
         still = own.idle + weight * (still - own.idle)
         each = (own.motion[i] * (rows[:, inputs:] - y)).sum(axis=0) * inertia[i] / gains[i]
         headway, push = float(each.sum()), float(np.vdot(own.mean[i], v - still))
-        alone = each.item(own.output[i]) if inputs > 1 else headway
-        return _Balance(float(own.mean[i, :, i] @ v[:, i]), push, headway, alone)
+        alone, others, j = headway, 0.0, own.output[i]
+        if inputs > 1:
+            alone, held = each.item(j), own.spring[i] @ y - own.spring[i, j] * y[j]
+            others = headway - alone + float(weight[i] * held / gains[i])
+        return _Balance(
+            float(own.mean[i, :, i] @ (v[:, i] - own.idle[i])), push, headway, alone, others
+        )

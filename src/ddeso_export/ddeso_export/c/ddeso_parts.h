@@ -214,7 +214,7 @@ typedef struct {
 typedef struct {
     ddeso_real smooth, missing, place, driven, earlier, suspicion;
     ddeso_real rested, slack, dose;
-    ddeso_real test, way, clear, drive, shown; /* the last two as the test began */
+    ddeso_real test, way, clear, drive, shown, others; /* the last three as the test began */
     int32_t age, ignored, testing, trusted, left;
     int pressed, idles, was_driven, has_leapt, is_frozen;
     ddeso_stillness stillness;

@@ -4,10 +4,11 @@
 #if DDESO_WATCHED
 
 typedef struct {
-    real drive;   /* the input's mean */
+    real drive;   /* the input's mean, beyond the safe one */
     real push;    /* the input beyond what holds the rig */
     real headway; /* the input that its motion takes */
     real alone;   /* the same for its own output alone */
+    real others;  /* the part of what the outputs show that comes from the others */
 } balance;
 
 static real inertia_of(const ddeso_state *state, int i)
@@ -46,7 +47,7 @@ static balance balance_of(const ddeso_state *state, int i)
     const ddeso_observer *observer = &state->observer;
     const int first = newest_sample(observer) + 1 - DDESO_WATCHED;
     real y[DDESO_OUTPUTS];
-    balance found = {0, 0, 0, 0};
+    balance found = {0, 0, 0, 0, 0};
     if (observer->seen < DDESO_WATCHED) return found;
     for (int j = 0; j < DDESO_OUTPUTS; j++) {
         const real *samples = observer->samples[DDESO_INPUTS + j] + first;
@@ -65,12 +66,19 @@ static balance balance_of(const ddeso_state *state, int i)
         for (int k = 0; k < DDESO_WATCHED; k++) {
             const real v = ddeso_as_fitted(c, observer->samples[c][first + k]);
             found.push += ddeso_watch_mean[i][k][c] * (v - still);
-            if (c == i) found.drive += ddeso_watch_mean[i][k][c] * v;
+            if (c == i) found.drive += ddeso_watch_mean[i][k][c] * (v - idle);
         }
     }
     const real inertia = inertia_of(state, i);
     found.headway *= inertia / ddeso_mapped_gain(i, y);
     found.alone *= inertia / ddeso_mapped_gain(i, y);
+    if (DDESO_INPUTS > 1) {
+        real own[DDESO_OUTPUTS] = {0};
+        own[ddeso_watch_output[i]] = y[ddeso_watch_output[i]];
+        const real weight = state->is_learned ? state->actuator[i].factors.weight : 1;
+        const real held = ddeso_holding(i, y) - ddeso_holding(i, own);
+        found.others = found.headway - found.alone + weight * held / ddeso_mapped_gain(i, y);
+    }
     return found;
 }
 
@@ -156,22 +164,23 @@ static int weigh(ddeso_state *state, int i)
     ddeso_watch *own = state->watch + i;
     const real side = (real)own->pressed;
     real more = -WATCH_FORGIVEN;
+    int is_driven = 0; /* so that a test can take the input away */
     if (side != 0) {
         const balance now = balance_of(state, i);
         /* Beside a heavier output, a coupled one seems to undo the headway. */
         const real push = side * now.push, headway = larger(side * now.headway, side * now.alone);
         const int is_short = headway < WATCH_HEADWAY * push && push - headway > ddeso_watch_least[i];
+        is_driven = side * now.drive > ddeso_watch_least[i];
         const int is_worse = side * (own->shown - shown_by(now)) > ddeso_watch_least[i];
         if (is_short && (is_worse || !own->trusted)) {
             /* A load that is only just borne leaves no error in the mean. */
             const real error = side * own->missing / ddeso_rest_tolerance[ddeso_watch_output[i]];
             more = magnitude(error) > WATCH_UNMOVED ? 1 : clamped(error, -1, 1);
         }
-        own->has_leapt = own->has_leapt || (own->idles && has_leapt(state, i));
     }
     own->suspicion = larger(own->suspicion + more, 0);
-    own->has_leapt &= own->suspicion > 0;
-    return more > 0 && own->suspicion >= DDESO_PATIENCE;
+    own->has_leapt = own->suspicion > 0 && (own->has_leapt || (own->idles && has_leapt(state, i)));
+    return is_driven && more > 0 && own->suspicion >= DDESO_PATIENCE;
 }
 
 /* Whether the output has failed to answer that its input was taken away. */
@@ -208,6 +217,7 @@ static void begin_test(ddeso_state *state, int i, real u, const real *marks, int
     own->is_frozen = is_frozen;
     own->drive = now.drive;
     own->shown = shown_by(now);
+    own->others = now.others;
     own->clear = ddeso_watch_blur[i] * noise_of(state, i) * larger(inertia_of(state, i), 1);
 }
 
@@ -223,13 +233,14 @@ static int fails_test(ddeso_state *state, int i)
     const int nears = own->way * (own->test - u[0]) > 0 && own->way * (u[0] - u[-1]) > 0;
     own->testing += !(own->testing <= DDESO_PULSE && nears);
     const int is_over = own->testing > DDESO_PATIENCE;
-    const int follows = WATCH_HEADWAY * moved < shown && shown < WATCH_MOST_GAIN * moved;
+    /* Early in the test, a rig that only rings may seem to follow. */
+    const real least = larger(WATCH_HEADWAY * moved, is_over ? 0 : WATCH_BACK_OFF * ddeso_watch_least[i]);
+    const int follows = least < shown && shown < WATCH_MOST_GAIN * moved;
     /* A load that ends meanwhile hides the answer, but then none is needed to explain the rig. */
     const int is_relieved =
         magnitude(now.push - now.headway) < ddeso_watch_least[i] && shown > -WATCH_REVERSED * moved;
-    const int is_stirred = own->stillness.stands < own->testing; /* and not only the other outputs */
-    const real clear = own->clear / (real)(1 + (is_over && follows));
-    if (is_stirred && (follows || is_relieved) && magnitude(shown) > clear) {
+    const real itself = magnitude(shown_by(now) - own->shown - now.others + own->others);
+    if ((follows || is_relieved) && itself > own->clear / (real)(1 + (is_over && follows))) {
         own->testing = 0;
         own->suspicion = 0;
         own->trusted = follows && !is_over ? WATCH_RETEST * DDESO_PATIENCE : 0;
@@ -279,7 +290,7 @@ int ddeso_monitor(ddeso_state *state, const real *u, const real *y, real *comman
         if (own->testing) {
             lost |= fails_test(state, i);
         } else if (own->pressed || ignored || own->suspicion > 0) {
-            const int is_due = weigh(state, i) && !idle;
+            const int is_due = weigh(state, i);
             if (is_due || ignored) begin_test(state, i, u[i], marks, !is_due);
             lost |= idle && has_ignored_rest(state, i);
         }
