@@ -16,8 +16,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: install
 	$(BIN)/ddeso demo torsion --out out/torsion --force
 
+# Many tests wait for a rig in real time, so a third worker helps even on two cores.
 test: install lint $(VENV)/.docs
-	$(BIN)/pytest -n 2 --dist worksteal --durations 25
+	$(BIN)/pytest -n 3 --dist worksteal --durations 25
 
 quick: install $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"

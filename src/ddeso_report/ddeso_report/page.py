@@ -133,13 +133,15 @@ def plot(
     from matplotlib.figure import Figure
 
     with _styled():
-        figure = Figure(layout="constrained")
+        figure = Figure()
         axes = list(figure.subplots(rows, sharex=share_x, squeeze=False)[:, 0])
         yield Block(title, [caption], figure=figure, height=0.8 + height * rows, axes=axes)
 
 
 def rendered(block: Block, size: str, form: str) -> bytes:
     """The block's plot, `wide`, `narrow` or for a `paper`, as `svg`, `pdf` or `png`."""
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+
     width, factor, columns = _SIZES[size]
     metadata = {
         "svg": dict.fromkeys(["Date", "Creator", "Format", "Type"]),
@@ -156,6 +158,7 @@ def rendered(block: Block, size: str, form: str) -> bytes:
                 axes.legend(ncols=fit, columnspacing=1, handlelength=1.5, **place)
                 height += 0.2 * ((len(names) - 1) // fit)
         block.figure.set_size_inches(width, height)
+        ConstrainedLayoutEngine().execute(block.figure)  # `savefig` would draw it all twice for it
         content = io.BytesIO()
         block.figure.savefig(content, format=form, dpi=300, metadata=metadata)
     return content.getvalue()

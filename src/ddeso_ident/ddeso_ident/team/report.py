@@ -66,7 +66,7 @@ def _coupling(result: TeamResult) -> Block:
         (axes,), ticks = block.axes, range(0, len(names), 1 + len(names) // MOST_NAMED)
         edges = np.arange(len(names) + 1) - 0.5
         cells = axes.pcolormesh(edges, edges, shares, vmin=0, vmax=1, cmap="viridis_r")
-        block.figure.colorbar(cells, ax=axes).solids.set_rasterized(False)
+        block.figure.colorbar(cells, ax=axes, use_gridspec=False).solids.set_rasterized(False)
         axes.set_xticks(ticks, [names[n] for n in ticks], rotation=90)
         axes.set_yticks(ticks, [names[n] for n in ticks])
         axes.set(xlabel="neighbour", ylabel="agent", aspect="equal", ylim=edges[[-1, 0]])
