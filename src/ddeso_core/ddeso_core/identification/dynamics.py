@@ -53,16 +53,16 @@ class Dynamics(NamedTuple):
         a, b, c, delay = self.plant
         poles, right = np.linalg.eig(a)
         pole = poles[place := int(np.abs(poles - 1).argmin())]
-        if pole.imag or abs(1 - pole) * samples > 2 or self.unmoved.any():
+        runs_away = (np.abs(poles).max() - 1) * samples > 2  # beside that, every mode is faint
+        if pole.imag or abs(1 - pole) * samples > 2 or runs_away or self.unmoved.any():
             return self
         shape = right[:, place].real
         basis = np.linalg.svd(a - pole.real * np.eye(len(a)))[0]
         left, others = basis[:, -1], basis[:, :-1]
         into = others.T - np.outer(others.T @ shape, left / (left @ shape))
         rest = LowOrder(into @ a @ others, into @ b, c @ others, delay)
-        with np.errstate(over="ignore", invalid="ignore"):  # an unstable rig's
-            whole, kept = (rig.pulses(samples).cumsum(axis=0) for rig in (self.plant, rest))
-            faint = np.abs(whole - kept).max(axis=0) < UNREACHED * np.abs(whole).max(axis=0)
+        whole, kept = (rig.pulses(samples).cumsum(axis=0) for rig in (self.plant, rest))
+        faint = np.abs(whole - kept).max(axis=0) < UNREACHED * np.abs(whole).max(axis=0)
         return self._replace(plant=rest, k=into @ self.k) if faint.all() else self
 
     def incremental(self, past: int, horizon: int, means: Array | None = None) -> Predictor:
