@@ -22,7 +22,6 @@ CASES = {
     "a step sends the input from limit to limit": (12, 51, "twice the gain"),
     "the load ends during the test": (9, 52, "a load that is slightly too large"),
     "repeated tests are no oscillation": (9, 139, "0.3 of the gain"),
-    "only the high gain oscillates": (8, 82, "twice the gain"),
 }
 
 

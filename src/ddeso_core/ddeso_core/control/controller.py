@@ -62,7 +62,6 @@ class Controller(Rebuilt):
 
     Attributes:
         fallbacks: steps so far on which the solver failed.
-        wary: set while the loop has begun to oscillate. Loads are then answered with low gain.
 
     Raises:
         ConfigError: a setting is out of range. An unstable one only warns.
@@ -194,7 +193,7 @@ class Controller(Rebuilt):
 
     def reset(self) -> None:
         """Empties the history, as after a gap in the samples."""
-        self._seen, self._warm, self.wary = 0, False, False
+        self._seen, self._warm = 0, False
         self._u = []
         self._v: list[float] = []
         self._d_hat: list[float] | None = None
@@ -241,7 +240,7 @@ class Controller(Rebuilt):
         v = self._push(u, outputs, mismatch_change, mode)
         if self._seen < self._model.past and not self._warm:
             return Command(self.law.clamped(u, u), "filling", mode)
-        amendment = self._gate.amendment(self._history, self.wary) if self._gate else ()
+        amendment = self._gate.amendment(self._history) if self._gate else ()
         for i, more in enumerate(amendment):  # the plan starts there, so that it keeps the limits
             self._previous[i] = v[i] + more
         move, status = self.law.solver.first_move(self._x)

@@ -54,13 +54,10 @@ class FaultMonitor:
 
     def checked(self, u: list[float], y: list[float], command: Command) -> Command:
         """The controller's command for this sample, or a test's, or else the safe input."""
-        watch, controller = self._watch, self._controller
-        if watch and (verdict := watch.take(u, y, controller)):
+        if self._watch and (verdict := self._watch.take(u, y, self._controller)):
             return Command(self.safe_command.copy(), verdict, command.compensation)
-        if isinstance(controller, Controller):
-            controller.wary = watch is not None and watch.swinging
-        if watch and watch.tests:
-            step = controller.law.tuning.move_limit
-            for i, value in watch.tests.items():
+        if self._watch and self._watch.tests:
+            step = self._controller.law.tuning.move_limit
+            for i, value in self._watch.tests.items():
                 command.u[i] = np.clip(value, u[i] - step[i], u[i] + step[i])
         return command

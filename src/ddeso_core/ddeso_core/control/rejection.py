@@ -56,7 +56,7 @@ class Rejection:
 
 
 class Gate:
-    """Withholds the high-gain part of the correction while no load changes, or while `wary`."""
+    """Withholds the high-gain part of the correction while no load changes."""
 
     def __init__(self, rejection: Rejection, columns: Array) -> None:
         self._inputs, self._alert = len(rejection.high_gain), rejection.alert
@@ -68,7 +68,7 @@ class Gate:
         self._withheld, self._left = [0.0] * self._inputs, 0
         self._bar = 1.0
 
-    def amendment(self, history: Array, wary: bool) -> list[float]:
+    def amendment(self, history: Array) -> list[float]:
         """What to add to each input's planned move. It is empty if that is nothing."""
         values, withheld, inputs = self._rows.dot(history).tolist(), self._withheld, self._inputs
         # Plain loops, since for a few numbers they take half the time of `max` and comprehensions.
@@ -80,7 +80,7 @@ class Gate:
         for value in values[2 * inputs :]:
             if abs(value) > bar:
                 self._left = self._alert
-        if self._left and not wary:
+        if self._left:
             self._withheld = [0.0] * inputs
             return [LEAK * old for old in withheld] if any(withheld) else []
         amendment = []

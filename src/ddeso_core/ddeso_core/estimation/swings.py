@@ -13,7 +13,6 @@ SWING = 0.4  # of an input's range: the least by which the command must leave it
 UNASKED = 2.0  # times the reference's range in a cycle: the least for the output's
 LASTING = 0.22  # of the error's range in a cycle: the least for its deviation. A sine has 0.35
 CYCLES, STEPS = 6, 500  # for so many of both, the observer may try to find what has changed
-WARNING = 3  # cycles, from which the controller withholds its high gain
 LONGEST_CYCLE = 400  # steps
 
 

@@ -22,7 +22,7 @@ from ddeso_core.actuators import Actuators
 from ddeso_core.arrays import Array
 from ddeso_core.estimation.meter import DisturbanceObserver
 from ddeso_core.estimation.stillness import Stillness
-from ddeso_core.estimation.swings import WARNING, LimitCycleDetector
+from ddeso_core.estimation.swings import LimitCycleDetector
 from ddeso_core.model import Model
 
 LOST, OSCILLATING = STOPS = "lost", "oscillating"
@@ -196,7 +196,6 @@ class FaultDetector:
     Attributes:
         verdict: `LOST` or `OSCILLATING` from then on until `reset`, and empty before.
         tests: the command of each input that a test needs now, by its number.
-        swinging: whether the loop has begun to oscillate.
     """
 
     def __init__(self, model: Model, constants: DetectorConstants, swings: bool = True) -> None:
@@ -210,7 +209,7 @@ class FaultDetector:
         """Forgets the samples, and any suspicion."""
         self._rows.clear()
         self._inputs = [_Input(self.constants, *each) for each in enumerate(self._tolerances)]
-        self.verdict, self.tests, self.swinging = "", dict[int, float](), False
+        self.verdict, self.tests = "", dict[int, float]()
 
     def take(self, u: list[float], y: list[float], controller: Watched) -> str:
         """Takes the input of the step that ended with `y`, and returns `verdict`."""
@@ -246,7 +245,6 @@ class FaultDetector:
                 asked = controller.asked.item(own.output)
                 if own.swings.take(side, u[i], now, asked, own.testing > 0):
                     self.verdict = self.verdict or OSCILLATING
-                self.swinging = any(each.swings.cycles >= WARNING for each in self._inputs)
         return self.verdict
 
     def _is_ignored(self, own: _Input) -> bool:

@@ -20,12 +20,11 @@ void ddeso_gate_amend(ddeso_gate *gate, ddeso_plan *plan)
         changed |= magnitude(gate_row(plan, DDESO_INPUTS + k)) > gate->bar;
     }
     gate->left = changed ? DDESO_ALERT : gate->left - (gate->left > 0);
-    const int is_open = gate->left && !gate->is_wary;
     for (int i = 0; i < DDESO_INPUTS; i++) {
         const real due = REJECTION_LEAK * gate->withheld[i];
-        const real high = is_open ? 0 : gate_row(plan, i);
-        plan->x[AT_INPUTS + i] += is_open ? due : -high;
-        gate->withheld[i] = is_open || !is_finite(due + high) ? 0 : due + high;
+        const real high = gate->left ? 0 : gate_row(plan, i);
+        plan->x[AT_INPUTS + i] += gate->left ? due : -high;
+        gate->withheld[i] = gate->left || !is_finite(due + high) ? 0 : due + high;
     }
 }
 

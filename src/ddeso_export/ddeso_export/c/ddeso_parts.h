@@ -118,7 +118,6 @@ typedef struct {
     ddeso_real withheld[DDESO_INPUTS];
     ddeso_real bar; /* that a test must pass */
     int left;       /* steps for which nothing is withheld */
-    int is_wary;    /* since the loop has begun to oscillate: then all of it is */
 } ddeso_gate;
 
 typedef struct {

@@ -262,7 +262,6 @@ static void begin_watch(ddeso_watch *own, int i, real v, real y)
 int ddeso_monitor(ddeso_state *state, const real *u, const real *y, real *command)
 {
     int found = 0, count;
-    state->gate.is_wary = 0;
     for (int i = 0; i < DDESO_INPUTS; i++) {
         ddeso_watch *own = state->watch + i;
         const int j = ddeso_watch_output[i], is_first = state->observer.seen == 1;
@@ -304,7 +303,6 @@ int ddeso_monitor(ddeso_state *state, const real *u, const real *y, real *comman
             ddeso_oscillates(&own->swings, i, marks, side, u[i], y[j], state->asked[j])) {
             found = found ? found : DDESO_OSCILLATING;
         }
-        state->gate.is_wary |= own->swings.cycles >= SWINGS_WARNING;
     }
     return found;
 }
