@@ -1,5 +1,6 @@
 """Lets pytest's workers share what is slow to make. Outside pytest, it is a plain cache."""
 
+import fcntl
 import hashlib
 import inspect
 import os
@@ -20,10 +21,11 @@ def shared(make):
         call.apply_defaults()
         key = repr((make.__module__, make.__name__, call.arguments))
         path = Path(os.environ[FOLDER], hashlib.sha256(key.encode()).hexdigest())
-        if not path.exists():
-            own = path.with_suffix(f".{os.getpid()}")
-            own.write_bytes(pickle.dumps(make(*values, **named)))
-            own.replace(path)
-        return pickle.loads(path.read_bytes())
+        with path.open("a+b") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)  # a second worker waits for the first
+            if not path.stat().st_size:
+                file.write(pickle.dumps(make(*values, **named)))
+            file.seek(0)
+            return pickle.load(file)
 
     return made
