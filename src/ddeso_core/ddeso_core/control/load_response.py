@@ -36,9 +36,9 @@ class Response(NamedTuple):
 
     def at(self, weights: Array) -> Array:
         """With these weights Θ, which are `(inputs, residuals)`."""
-        return self.start + _product(
-            self.left, np.tensordot(self.right, weights, (1, 1)).swapaxes(1, 2)
-        )
+        weighted = (weights @ _real_rows(self.right)).view(complex)
+        weighted = weighted.reshape(len(weights), len(self.right), -1).swapaxes(0, 1)
+        return self.start + _product(self.left, weighted)
 
     def scaled(self, factor: float) -> "Response":
         """This response times a number."""
@@ -56,7 +56,7 @@ class Response(NamedTuple):
     def pull(self, values: Array) -> Array:
         """The adjoint of its linear part: from such a response to weights."""
         pulled = _product(self.left.conj().swapaxes(1, 2), values)
-        return np.tensordot(pulled.conj(), self.right, ((0, 2), (0, 2))).real
+        return _real_rows(pulled) @ _real_rows(self.right).T
 
 
 Term = tuple[Response, Callable[[Array], Array]]
@@ -64,7 +64,21 @@ Term = tuple[Response, Callable[[Array], Array]]
 
 
 def _product(left: Array, right: Array) -> Array:
-    return left * right if left.shape[2] == 1 else left @ right
+    """At each point. For the smallest matrices, `@` spends its time on the calls."""
+    if left.shape[2] > 2:
+        return left @ right
+    first = left[:, :, :1] * right[:, :1]
+    return first if left.shape[2] == 1 else first + left[:, :, 1:] * right[:, 1:]
+
+
+def _by_rows(matrices: Array) -> Array:
+    """The same, laid out in memory so that `_real_rows` needs no copy."""
+    return np.ascontiguousarray(matrices.swapaxes(0, 1)).swapaxes(0, 1)
+
+
+def _real_rows(matrices: Array) -> Array:
+    """Each row of these complex matrices, at all points, as one row of real numbers."""
+    return np.ascontiguousarray(matrices.swapaxes(0, 1)).reshape(matrices.shape[1], -1).view(float)
 
 
 def bounds(z: Array, peak: float) -> tuple[float, Array]:
@@ -109,7 +123,7 @@ class LoadResponse:
         effective = np.linalg.inv(
             change * np.eye(m) - on_v - on_y @ plant
         )  # from a correction to v
-        start, seen = np.eye(m) + effective @ on_y @ plant, sees_y @ plant
+        start, seen = np.eye(m) + effective @ on_y @ plant, _by_rows(sees_y @ plant)
         self.sensitivity = Response(start, effective, seen)
         self.outputs = Response(plant / change @ start, plant / change @ effective, seen)
         # A law that leans on more than the model can foresee would chatter on the real rig.
@@ -118,7 +132,7 @@ class LoadResponse:
             unforeseen = np.maximum(
                 unforeseen, np.linalg.norm(model.dynamics.spread, axis=1) * ~model.unmoved
             )
-        noise = Response(effective @ on_y * unforeseen, effective, sees_y * unforeseen)
+        noise = Response(effective @ on_y * unforeseen, effective, _by_rows(sees_y * unforeseen))
         self.noise, self._none = noise.scaled((len(z) * m) ** -0.5), np.zeros((m, len(rows)))
 
     def in_time(self, response: Array) -> Array:
@@ -202,9 +216,10 @@ def _clipped(matrices: Array, most: Array) -> Array:
     """The nearest matrices whose singular values are at most `most`, which is `(points,)`."""
     if matrices.shape[1] == 1:
         return matrices * (most / np.maximum(np.abs(matrices[:, 0, 0]), most))[:, None, None]
-    squares = matrices.conj().swapaxes(1, 2) @ matrices
+    squares = _product(matrices.conj().swapaxes(1, 2), matrices)
     over, clipped = np.abs(squares).sum(axis=1).max(axis=1) > most**2, matrices.copy()
     values, vectors = np.linalg.eigh(squares[over])
     shares = most[over, None] / np.sqrt(np.maximum(values, most[over, None] ** 2))
-    clipped[over] = matrices[over] @ (vectors * shares[:, None]) @ vectors.conj().swapaxes(1, 2)
+    shrinks = _product(vectors * shares[:, None], vectors.conj().swapaxes(1, 2))
+    clipped[over] = _product(matrices[over], shrinks)
     return clipped
