@@ -42,7 +42,7 @@ REVERSED = 0.5  # of the same: an answer that goes further the wrong way is that
 SIGMAS = 6.0  # of the reading of the load: a smaller answer may be noise
 UNMOVED = 10.0  # rest tolerances that are no movement
 SHOWS = 12.0  # rest tolerances that surely change a reading
-WEAR = 4.0  # times the friction and the dead zone that were fitted
+WEAR = 2.0  # times the friction and the dead zone's edge that were fitted
 FURTHER = 3.0  # times as far as an input had gone at the last test of a reading that stood
 FEWEST_STEPS = 5  # of the patience
 LONGEST_WAIT = 40  # times the patience
@@ -116,7 +116,7 @@ class DetectorConstants(NamedTuple):
         sign, rises = np.sign(rises[4 * patience]), np.nan_to_num(np.abs(rises), posinf=1e100)
         slack = np.maximum(SLACK * span, 1.1 / np.maximum(rises.max(axis=0), 1e-100))
         wait = np.maximum(np.argmax(slack * rises >= 1, axis=0) / 2, patience)
-        slack += WEAR * (model.friction + np.ptp(model.dead_zone, axis=1))
+        slack += WEAR * (model.friction + np.ptp(model.dead_zone, axis=1) / 2)
         slack += STICKS * span * (model.backlash > 0)
         taps = -meter.on_inputs, meter.on_outputs
         noise = model.sensor_noise[output]
@@ -145,7 +145,7 @@ class _Input:
         driven, earlier: where it was when the input was last away from the safe one, and a
             window before.
         pressed, left: the limit that the input was last at, and the steps since.
-        idles: whether it is the safe input, or pressed against that.
+        idled: steps in a row that it has been the safe input, or pressed against that.
         leapt: whether the reading has leapt since a window before the suspicion began.
         rested: `smooth`, once the reading had stood for a window.
         ignored, dose: steps in a row that it has been far from that, and how far in all.
@@ -165,9 +165,10 @@ class _Input:
         self.swings = LimitCycleDetector(self.low, self.high, UNMOVED * tolerance)
         self.stillness, self.before = Stillness(), _Balance(0.0, 0.0, 0.0, 0.0, 0.0)
         self.smooth = self.missing = self.place = self.driven = self.way = self.clear = 0.0
-        self.leapt = self.frozen = self.idles = False
+        self.leapt = self.frozen = False
         self.earlier = self.rested = self.dose = self.suspicion = 0.0
-        self.age = self.ignored = self.testing = self.trusted = self.pressed = self.left = 0
+        self.age = self.ignored = self.testing = self.trusted = 0
+        self.pressed = self.left = self.idled = 0
 
 
 class _Balance(NamedTuple):
@@ -226,9 +227,9 @@ class FaultDetector:
             elif own.pressed:  # noise takes a command off its limit again and again
                 own.left += 1
                 own.pressed *= LINGERS * own.left < self.constants.patience
-            if side or not own.pressed:
-                own.idles = abs(v - own.idle) < own.least
-            if not (idle := own.idles):
+            idle = own.idled > 0 if own.pressed and not side else abs(v - own.idle) < own.least
+            own.idled = (own.idled + 1) * idle
+            if not idle:
                 own.driven, own.earlier = now, self._rows[0][len(u) + own.output]
             lost = own.stillness.is_stuck(now, idle)
             ignored = own.stillness.stands and self._is_ignored(own)
@@ -238,7 +239,7 @@ class FaultDetector:
                 due = self._weigh(i, own, controller.actuators)
                 if due or ignored:
                     self._begin_test(i, own, controller.actuators, frozen=not due)
-                lost = lost or (idle and self._has_ignored_rest(own))
+                lost = lost or self._has_ignored_rest(own)
             if lost:
                 self.verdict = self.verdict or LOST
             if self._minds_swings and (side or own.swings.side):
@@ -286,12 +287,12 @@ class FaultDetector:
                 error = side * own.missing / own.tolerance
                 more = 1.0 if abs(error) > UNMOVED else min(max(error, -1.0), 1.0)
         own.suspicion = max(own.suspicion + more, 0.0)
-        own.leapt = own.suspicion > 0 and (own.leapt or (own.idles and self._has_leapt(own)))
+        own.leapt = own.suspicion > 0 and (own.leapt or (own.idled > 0 and self._has_leapt(own)))
         return driven and more > 0 and own.suspicion >= self.constants.patience
 
     def _has_ignored_rest(self, own: _Input) -> bool:
         """Whether the output has failed to answer that its input was taken away."""
-        if own.suspicion < 2 * self.constants.patience:
+        if min(own.suspicion / 2, own.idled) < self.constants.patience:
             return False
         level, unmoved = sum(self._readings(own)) / self._window, UNMOVED * own.noise
         asked = abs(own.missing) > max(ASKED * abs(level - own.earlier), unmoved)

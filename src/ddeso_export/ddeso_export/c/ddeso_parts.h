@@ -214,8 +214,8 @@ typedef struct {
     ddeso_real smooth, missing, place, driven, earlier, suspicion;
     ddeso_real rested, slack, dose;
     ddeso_real test, way, clear, drive, shown, others; /* the last three as the test began */
-    int32_t age, ignored, testing, trusted, left;
-    int pressed, idles, was_driven, has_leapt, is_frozen;
+    int32_t age, ignored, testing, trusted, left, idled;
+    int pressed, was_driven, has_leapt, is_frozen;
     ddeso_stillness stillness;
     ddeso_swings swings;
 } ddeso_watch;

@@ -179,7 +179,7 @@ static int weigh(ddeso_state *state, int i)
         }
     }
     own->suspicion = larger(own->suspicion + more, 0);
-    own->has_leapt = own->suspicion > 0 && (own->has_leapt || (own->idles && has_leapt(state, i)));
+    own->has_leapt = own->suspicion > 0 && (own->has_leapt || (own->idled && has_leapt(state, i)));
     return is_driven && more > 0 && own->suspicion >= DDESO_PATIENCE;
 }
 
@@ -187,7 +187,7 @@ static int weigh(ddeso_state *state, int i)
 static int has_ignored_rest(const ddeso_state *state, int i)
 {
     const ddeso_watch *own = state->watch + i;
-    if (own->suspicion < 2 * DDESO_PATIENCE) return 0;
+    if (own->suspicion < 2 * DDESO_PATIENCE || own->idled < DDESO_PATIENCE) return 0;
     int count;
     const real *y = window_of(state, DDESO_INPUTS + ddeso_watch_output[i], &count);
     const real unmoved = WATCH_UNMOVED * ddeso_watch_noise[i];
@@ -277,8 +277,9 @@ int ddeso_monitor(ddeso_state *state, const real *u, const real *y, real *comman
         } else if (own->pressed && WATCH_LINGERS * ++own->left >= DDESO_PATIENCE) {
             own->pressed = 0; /* noise takes a command off its limit again and again */
         }
-        if (side || !own->pressed) own->idles = magnitude(v - ddeso_watch_idle[i]) < ddeso_watch_least[i];
-        const int idle = own->idles;
+        const int is_near = magnitude(v - ddeso_watch_idle[i]) < ddeso_watch_least[i];
+        const int idle = own->pressed && !side ? own->idled > 0 : is_near;
+        own->idled = idle ? counted(own->idled) : 0;
         if (!idle) {
             own->driven = y[j];
             own->earlier = window_of(state, DDESO_INPUTS + j, &count)[0];
@@ -291,7 +292,7 @@ int ddeso_monitor(ddeso_state *state, const real *u, const real *y, real *comman
         } else if (own->pressed || ignored || own->suspicion > 0) {
             const int is_due = weigh(state, i);
             if (is_due || ignored) begin_test(state, i, u[i], marks, !is_due);
-            lost |= idle && has_ignored_rest(state, i);
+            lost |= has_ignored_rest(state, i);
         }
         if (own->testing && own->testing <= DDESO_PULSE) {
             command[i] = clamped(own->test, u[i] - step, u[i] + step);
