@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -89,10 +90,20 @@ def stops(cases: list[Case]) -> str:
         times = [case["faults"][fault] / case["time scale"] for case in cases]
         times = [*filter(math.isfinite, times)]
         rows.append([f"fault: {fault}", len(times), spread(times)])
-    stopped = {name: sum(bool(c["troubles"][name]) for c in cases) for name in troubles.TROUBLES}
-    rows += [[f"healthy: {name}", count, ""] for name, count in stopped.items() if count]
-    rows.append([f"healthy: each of {[*stopped.values()].count(0)} other troubles", 0, ""])
+    stopped = Counter(each for case in cases for each in case["troubles"].items() if each[1])
+    rows += [[f"healthy: {name}, as `{why}`", count, ""] for (name, why), count in stopped.items()]
+    others = len(troubles.TROUBLES) - len({name for name, _ in stopped})
+    rows.append([f"healthy: each of {others} other troubles", 0, ""])
     return document.table(["", f"stopped, of {len(cases)}", "time scales to the stop"], rows)
+
+
+def frozen(cases: list[Case]) -> str:
+    runs = [case["stuck"] for case in cases if "stuck" in case]
+    ended, left = ([far for k, far in runs if math.isfinite(k) == end] for end in (True, False))
+    return (
+        f"On a still set-point, {len(ended)} frozen readings are stopped, by when the rig has strayed "
+        f"{spread(ended)} amplitudes. The other {len(left)} stray {spread(left)} within the run."
+    )
 
 
 def harm(cases: list[Case]) -> str:
@@ -146,6 +157,7 @@ gains, a payload, wear and a reference out of reach, none of which should stop t
 12 time scales, and `inf` above is a run that was stopped.
 """
     yield stops(cases)
+    yield frozen(cases)
     yield f"""
 ### Learning on rigs drawn at random
 
@@ -185,4 +197,4 @@ if __name__ == "__main__":
     if arguments.write:
         document.write("results.md", page(arguments.seed, every))
     else:
-        print(summary(every), stops(every), harm(every), sep="\n\n")
+        print(summary(every), stops(every), frozen(every), harm(every), sep="\n\n")

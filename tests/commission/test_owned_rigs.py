@@ -19,7 +19,6 @@ from odd_rigs import BRIEFLY, configured
 from owned_rigs import Eccentric, Heater, PulseTimed, Wheel, configuration, held
 from plant_sim.gallery import Servo
 from population import judge
-from sharing import shared
 
 pytestmark = pytest.mark.slow
 
@@ -88,18 +87,13 @@ def test_a_strong_boiler_stays_near_its_reference_and_takes_the_time_that_was_to
     assert 0.5 < result.expected / result.samples < 2
 
 
-@shared
-def drawn(number):
-    return judge.judge(0, number)
-
-
 def test_at_most_one_of_twelve_drawn_rigs_hunts_with_another_gain_or_delay():
-    assert sum(bool(drawn(number)["unsettled"]) for number in range(12)) <= 1
+    assert sum(bool(judge.usual(number)["unsettled"]) for number in range(12)) <= 1
 
 
 @pytest.mark.parametrize("number", range(12))
 def test_a_drawn_rig_gets_a_loop_that_beats_the_best_pid(number):
-    found, best = drawn(number), judge.baseline(0, number)
+    found, best = judge.usual(number), judge.baseline(0, number)
     assert found.keys().isdisjoint({"crash", "refusal"}), found
     assert found["invented"] == []
     assert found["ours"]["loads"] < 1.2 * best["loads"]
@@ -119,7 +113,7 @@ def test_another_processor_gives_the_same_verdicts():
     printed = subprocess.check_output([sys.executable, "-c", code], env=env, text=True)
     here = [
         f"{found['failed trials']} {found['unsettled']} {found['invented']}"
-        for found in (drawn(1), drawn(2))
+        for found in (judge.usual(1), judge.usual(2))
     ]
     assert printed.splitlines() == here
 

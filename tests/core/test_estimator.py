@@ -80,7 +80,7 @@ def test_a_gain_that_a_rig_with_an_unstable_zero_cannot_bear_is_taken_back():
 @pytest.mark.slow
 @pytest.mark.parametrize("number", range(6))
 def test_on_a_drawn_rig_learning_does_no_harm(number):
-    found = learning.judged(*judge.tuned(0, number))
+    found = learning.judged(*judge.usual(number)["tuned"])
     assert not found["stopped"], found
     if "harm" in found:  # or else the loop without learning is stopped too
         assert np.less_equal(found["harm"], (1.1, 1.5)).all(), found

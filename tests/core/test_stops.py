@@ -101,6 +101,10 @@ def drawn_loop(seed, number):
     return assembly.build_loop(config, model)
 
 
+def test_friction_and_a_wide_dead_zone_do_not_hide_a_frozen_encoder():
+    assert 0 <= troubles.failed(drawn_loop(10, 137), 10, 137, "freezes", True)[0] < np.inf
+
+
 def test_an_encoder_that_freezes_just_off_the_set_point_is_stopped_before_the_motor_races():
     samples, strayed = troubles.failed(drawn_loop(8, 236), 8, 236, "freezes", True)
     assert (samples < np.inf, strayed < 5) == (True, True)
@@ -120,7 +124,7 @@ def test_a_weak_motor_goes_on_to_a_set_point_that_is_still_in_reach():
 
 @pytest.mark.parametrize("number", range(6))
 def test_on_a_drawn_rig_every_fault_is_stopped_and_no_trouble_is(number):
-    found = troubles.judged(*judge.tuned(0, number))
+    found = troubles.judged(*judge.usual(number)["tuned"])
     assert all(0 <= samples < np.inf for samples in found["faults"].values()), found
     assert not any(found["troubles"].values()), found
 

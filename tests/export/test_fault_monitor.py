@@ -22,6 +22,7 @@ CASES = {
     "a step sends the input from limit to limit": (12, 51, "twice the gain"),
     "the load ends during the test": (9, 52, "a load that is slightly too large"),
     "repeated tests are no oscillation": (9, 139, "0.3 of the gain"),
+    "a swinging input is idle only for moments": (10, 253, "twice the gain"),
 }
 
 

@@ -82,8 +82,8 @@ def test_the_report_says_what_to_do_next(run, ddeso, change, status, advice):
 
 
 def test_tuning_needs_no_plant(ddeso, tmp_path):
-    rigs.four_tank_model().save(tmp_path / "m.yaml")
-    config = configs.load("four_tank").model_dump(exclude_defaults=True)
+    rigs.torsion_model().save(tmp_path / "m.yaml")
+    config = configs.load("torsion").model_dump(exclude_defaults=True)
     bare = {key: config[key] for key in ("sample_time", "signals", "guard", "reference")}
     (tmp_path / "rig.yaml").write_text(json.dumps({"format_version": 1} | bare))
     ddeso("tune", "m.yaml", "--config", "rig.yaml", "--out", "tuned.yaml")

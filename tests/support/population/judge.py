@@ -132,3 +132,9 @@ def judge(seed, number, more=None):
         pid = configs.changed(config, {"controller.law": "pid"})
         found["pid"] = errors(pid, model, seed, number)
     return found | (more(model, config, seed, number) if more else {})
+
+
+@shared
+def usual(number):
+    """The figures of a rig that several tests use, and under `tuned` what that function gives."""
+    return judge(0, number, lambda *own: {"tuned": own})
