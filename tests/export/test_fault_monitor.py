@@ -23,6 +23,7 @@ CASES = {
     "the load ends during the test": (9, 52, "a load that is slightly too large"),
     "repeated tests are no oscillation": (9, 139, "0.3 of the gain"),
     "a swinging input is idle only for moments": (10, 253, "twice the gain"),
+    "a shaft sticks where its input is already the safe one": (13, 281, "0.3 of the gain"),
 }
 
 

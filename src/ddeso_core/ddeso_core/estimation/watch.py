@@ -317,9 +317,10 @@ class FaultDetector:
         u, width = self._rows[-1][i], (own.high - own.low) / (1 - 2 * AT_LIMIT)
         most = width if frozen else BACK_OFF * width
         move = min(max(own.safe - u, -most), most)
-        if frozen and abs(own.rested - own.idle) < own.least and abs(move) < STICKS * width:
+        may_stick = min(abs(own.rested - own.idle), abs(own.smooth - own.idle)) < own.least
+        if frozen and may_stick and abs(move) < STICKS * width:
             push = math.copysign(STICKS * width, own.smooth - own.rested)
-            move = min(max(u + push, own.low), own.high) - u
+            move = min(max(u + push, min(own.low, own.safe)), max(own.high, own.safe)) - u
         self.tests[i] = u + move
         if frozen:
             own.slack = FURTHER * abs(own.smooth - own.rested)

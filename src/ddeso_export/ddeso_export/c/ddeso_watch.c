@@ -202,13 +202,15 @@ static void begin_test(ddeso_state *state, int i, real u, const real *marks, int
 {
     ddeso_watch *own = state->watch + i;
     const real width = (marks[1] - marks[0]) / (1 - 2 * WATCH_AT_LIMIT);
-    const int may_stick = magnitude(own->rested - ddeso_watch_idle[i]) < ddeso_watch_least[i];
+    const real idle = ddeso_watch_idle[i], safe = ddeso_watch_safe[i];
+    const int may_stick =
+        smaller(magnitude(own->rested - idle), magnitude(own->smooth - idle)) < ddeso_watch_least[i];
     const balance now = balance_of(state, i);
     const real most = is_frozen ? width : WATCH_BACK_OFF * width;
-    real move = clamped(ddeso_watch_safe[i] - u, -most, most);
+    real move = clamped(safe - u, -most, most);
     if (is_frozen && may_stick && magnitude(move) < WATCH_STICKS * width) {
         const real push = own->smooth < own->rested ? -WATCH_STICKS * width : WATCH_STICKS * width;
-        move = clamped(u + push, marks[0], marks[1]) - u;
+        move = clamped(u + push, smaller(marks[0], safe), larger(marks[1], safe)) - u;
     }
     own->test = u + move;
     if (is_frozen) own->slack = WATCH_FURTHER * magnitude(own->smooth - own->rested);
