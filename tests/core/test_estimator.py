@@ -6,6 +6,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import rigs
+from ddeso_config import config as configs
 from ddeso_core import Observer
 from population import judge, learning
 
@@ -84,3 +85,11 @@ def test_on_a_drawn_rig_learning_does_no_harm(number):
     assert not found["stopped"], found
     if "harm" in found:  # or else the loop without learning is stopped too
         assert np.less_equal(found["harm"], (1.1, 1.5)).all(), found
+
+
+@pytest.mark.slow
+def test_a_reading_that_hunts_between_two_counts_shows_no_change_of_the_rig():
+    model, config, *rig = judge.tuned(13, 25)
+    unlearned = configs.changed(config, {"observer.follow_rig": False})
+    with_it, without = (judge.errors(each, model, *rig)["loads"] for each in (config, unlearned))
+    assert with_it < 1.1 * without

@@ -71,7 +71,10 @@ class Estimator:
         self._noise, self._times = bank.noise[:, :count] ** 2, np.arange(-bank.depth, 0.0)
         self.peak_kept = np.exp(-FADING * bank.same_scale.dot(bank.weights))
         self.level_steps = LEVEL + bank.meter.on_inputs.shape[1] - 1
-        self.floors = SURE**2 * self._noise + (FAINT * self._spans) ** 2
+        # A reading that hunts between two counts is no white noise: each change is a whole step.
+        taps = bank.on_outputs[:, :count].reshape(model.inputs, count, -1, model.outputs)
+        rounding = np.abs(taps.cumsum(axis=2) * model.resolution).max(axis=(2, 3))
+        self.floors = np.maximum(SURE**2 * self._noise, rounding**2) + (FAINT * self._spans) ** 2
         self.doubts, self.reversals = dict[int, Array](), dict[int, Reversals]()
         for i, chain in enumerate(model.actuator):
             if chain.motion_parts:
