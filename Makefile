@@ -32,7 +32,7 @@ population: install $(VENV)/.test
 	$(MEASURE) benchmarks/population_study.py --seed $(SEED) --count $(COUNT)
 
 results: install $(VENV)/.bench $(VENV)/.test
-	$(MEASURE) benchmarks/population_study.py --seed 13 --count 300 --write
+	$(MEASURE) benchmarks/population_study.py --seed 14 --count 300 --write
 	$(MEASURE) benchmarks/two_sensor_study.py --seed 100 --count 16
 	$(MEASURE) benchmarks/team_study.py --seed 300
 	$(MEASURE) benchmarks/results.py $(if $(DATA),--data "$(DATA)")
